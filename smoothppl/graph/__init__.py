@@ -1,0 +1,1 @@
+"""A program unfolded to a first-order graph, and analyses over it."""

@@ -1,0 +1,1 @@
+"""Load, check, evaluate, gradient, expect: the functions that users call."""

@@ -1,0 +1,1 @@
+"""Estimators, step rules, the SGD loop, comparisons and their plots."""

@@ -1,0 +1,1 @@
+"""Terms, programs and their text (paper, section 2.1)."""
