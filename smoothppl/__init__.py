@@ -1,3 +1,64 @@
-"""Smoothed gradient-based optimisation of probabilistic programs."""
+"""Smoothed gradient-based optimisation of probabilistic programs: the executable reference.
+
+The public names are those in `__all__` here and in `smoothppl.properties` and `smoothppl.oracle`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from smoothppl.interpreter.checking import Report, check
+from smoothppl.interpreter.compiled import ProgramWarning
+from smoothppl.interpreter.evaluation import Evaluation, evaluate, gradient
+from smoothppl.interpreter.loading import load, parse
+from smoothppl.syntax.building import exp, fun, if_below, inv, let, log, param, program, sample
+from smoothppl.syntax.errors import DomainError, Error, InputError, LimitError, TypingError
+from smoothppl.syntax.program import Program
+from smoothppl.syntax.terms import Term
+
+if TYPE_CHECKING:
+    from smoothppl.interpreter.expectation import expect
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "DomainError",
+    "Error",
+    "Evaluation",
+    "InputError",
+    "LimitError",
+    "Program",
+    "ProgramWarning",
+    "Report",
+    "Term",
+    "TypingError",
+    "check",
+    "evaluate",
+    "exp",
+    "expect",
+    "fun",
+    "gradient",
+    "if_below",
+    "inv",
+    "let",
+    "load",
+    "log",
+    "param",
+    "parse",
+    "program",
+    "sample",
+]
+
+# The names whose modules need NumPy or more are imported when they are first used.
+_HOMES = {
+    "expect": "interpreter.expectation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'smoothppl' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"smoothppl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -43,6 +43,7 @@ def differentiable(numbers: Arithmetic[Any]) -> Arithmetic[Any]:
             return np.where(weight == 0, 0.0, weight * slope)
         return zero if weight == 0 else numbers.apply("mul", (weight, slope))
 
+    table: dict[str, Callable[..., Any]]
     table = {**numbers.operations, "chain": chain_rule, "stop": lambda x: x}
     operations = {name: primitive(_plain(function)) for name, function in table.items()}
     mul, neg, inv, logistic, select, chain = (

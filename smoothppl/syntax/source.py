@@ -7,13 +7,11 @@ _EXCERPT_WIDTH = 100
 
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(
-        c if c.isprintable() or (c.isspace() and c > "\x9f") or c == "\n" else _spell(c) for c in text
-    )
+    return "".join(c if c.isprintable() or c == "\n" else _spell(c) for c in text)
 
 
 def _spell(character: str) -> str:
-    return " " if character == "\t" else ascii(character)[1:-1]
+    return " " if character.isspace() else ascii(character)[1:-1]
 
 
 @dataclass(frozen=True, slots=True)

@@ -209,5 +209,6 @@ def size(term: Term) -> int:
 
 
 def _label(term: Term) -> tuple[object, ...]:
-    fields = (getattr(term, name) for name in type(term).__match_args__)
+    names: tuple[str, ...] = type(term).__match_args__
+    fields = (getattr(term, name) for name in names)
     return type(term), *(value for value in fields if not isinstance(value, Term))

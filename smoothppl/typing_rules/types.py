@@ -1,0 +1,118 @@
+"""Types and trace types (paper, sections 2.2 and 4.3).
+
+    τ ::= ι^α | τ • Σ → τ        ι ::= real | pos        Σ ::= [D₁, …, Dₙ]
+
+The annotation α is None in `basic` and `poly`, 0 or 1 in `sgd`, and a `Safety` in `unif`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeAlias, TypeVar
+
+from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.limits import deep
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Trace:
+    """A list of distributions. It is kept as a tree, so that `+` takes constant time."""
+
+    parts: tuple[Trace | Distribution, ...] = ()
+    length: int = 0
+
+    @staticmethod
+    def of(*distributions: Distribution) -> Trace:
+        return Trace(distributions, len(distributions))
+
+    def __add__(self, other: Trace) -> Trace:
+        if self.length and other.length:
+            return Trace((self, other), self.length + other.length)
+        return self if self.length else other
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[Distribution]:
+        waiting: list[Trace | Distribution] = [self]
+        while waiting:
+            part = waiting.pop()
+            if isinstance(part, Trace):
+                waiting.extend(part.parts[::-1])
+            else:
+                yield part
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Trace):
+            return NotImplemented
+        return self is other or (self.length == other.length and list(self) == list(other))
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(map(str, self))}]"
+
+
+EMPTY = Trace()
+
+
+@dataclass(frozen=True, slots=True)
+class Safety:
+    """The annotation (g, Δ) of `unif`. Bit j of `samples` says that sample j is in Δ.
+
+    A sample's name j is its place among the `sample`s of the core term, counted from the left.
+    """
+
+    safe: bool
+    samples: int = 0
+
+    def __str__(self) -> str:
+        names = [f"s{j + 1}" for j, bit in enumerate(bin(self.samples)[:1:-1]) if bit == "1"]
+        shown = names if len(names) <= 6 else [*names[:3], "…", names[-1]]
+        return f"{'t' if self.safe else 'f'},{{{','.join(shown)}}}"
+
+
+Annotation: TypeAlias = int | Safety | None
+
+
+@dataclass(frozen=True, slots=True)
+class Base:
+    positive: bool
+    annotation: Annotation = None
+
+    def __str__(self) -> str:
+        name = "pos" if self.positive else "real"
+        return name if self.annotation is None else f"{name}^({self.annotation})"
+
+
+Leaf = TypeVar("Leaf")
+
+
+@dataclass(frozen=True, slots=True)
+class Arrow(Generic[Leaf]):
+    """argument • trace → result. While inference runs, the leaves are unknowns, not `Base`s."""
+
+    argument: Leaf | Arrow[Leaf]
+    trace: Trace
+    result: Leaf | Arrow[Leaf]
+
+    @deep
+    def __str__(self) -> str:
+        return _show(self)
+
+
+Type: TypeAlias = Base | Arrow[Base]
+
+REAL, POSITIVE = Base(False), Base(True)
+
+
+def _show(type_: object) -> str:
+    pieces = []
+    while isinstance(type_, Arrow):
+        argument = _show(type_.argument)
+        pieces.append(f"({argument})" if isinstance(type_.argument, Arrow) else argument)
+        pieces.append(f" • {type_.trace} → " if type_.trace else " → ")
+        type_ = type_.result
+    return "".join([*pieces, str(type_)])

@@ -1,0 +1,50 @@
+"""The cases in tests/cases, whose expected results come from outside this code."""
+
+import pytest
+
+import smoothppl as sp
+from smoothppl.graph.evaluation import wide_gradient, wide_value
+from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.inputs import theta_from
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-9, abs=1e-300)
+
+
+def test_typing(typing_case):
+    report = sp.check(sp.parse(typing_case["source"]))
+    for name, verdict in report.systems.items():
+        assert verdict.ok == typing_case.get(name, verdict.ok), name
+        if verdict.ok:
+            assert verdict.derivation.type == verdict.type
+        else:
+            assert verdict.reason and verdict.line == 1 and verdict.column >= 1
+    if "trace" in typing_case:
+        assert list(map(str, report.trace)) == typing_case["trace"]
+
+
+def assert_results(program, case):
+    params, trace = case["params"], case["trace"]
+    for result in case["results"]:
+        eta = result["eta"]
+        for semantics in ["smoothed"] if eta else ["operational", "denotational"]:
+            found = sp.evaluate(program, params, trace, semantics=semantics, eta=eta)
+            assert found.value == close(result["value"])
+        at = graph_of(program), theta_from(program, params), trace, eta
+        assert wide_value(*at) == close(result["value"])
+        if "gradient" in result:
+            slopes = sp.gradient(program, params, trace, eta=eta)
+            for name, expected in result["gradient"].items():
+                assert slopes[name] == close(expected)
+            flat = [x for g in result["gradient"].values() for x in (g if type(g) is list else [g])]
+            assert wide_gradient(*at) == close(flat)
+
+
+def test_values(values_case):
+    assert_results(sp.parse(values_case["source"]), values_case)
+
+
+@pytest.mark.filterwarnings("ignore::smoothppl.ProgramWarning")
+def test_models(models_case):
+    assert_results(sp.load(models_case["name"]), models_case)
