@@ -1,0 +1,139 @@
+"""Means and variances over many samples, on all cores, whose number does not change a bit."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smoothppl.graph.evaluation import wide_gradient, wide_value
+from smoothppl.native.draws import Floats, draws
+from smoothppl.native.kernel import Batch, Kernel
+from smoothppl.syntax.errors import DomainError
+
+__all__ = ["Moments", "finite_sample", "moments"]
+
+# A piece of work has about this many nodes times samples: some milliseconds, so that Ctrl-C is
+# answered. It depends on the graph alone, and pieces are merged in order.
+_PIECE_WORK = 2**24
+_PIECE_NUMBERS = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Of `count` samples. A deviation is one sample's standard deviation (divisor count − 1).
+
+    The two arrays have an element for each parameter, or none if the kernel has no gradient.
+    """
+
+    count: int
+    mean: float
+    deviation: float
+    gradient_mean: Floats
+    gradient_deviation: Floats
+
+    @property
+    def error(self) -> float:
+        """The standard error of `mean`."""
+        return float(self.deviation / self.count**0.5)
+
+
+def finite_sample(
+    kernel: Kernel, theta: ArrayLike, seed: int, stream: int, indices: range, eta: float | None
+) -> Batch:
+    """`kernel.sample`, with each result that is not finite worked out again in wide arithmetic.
+
+    Raises the located `DomainError` of the first sample that has no finite result.
+    """
+    batch = kernel.sample(theta, seed, stream, indices, eta)
+    graph, point = kernel.graph, np.asarray(theta, dtype=np.float64).tolist()
+    finite = np.isfinite(batch.values) & np.isfinite(batch.gradients).all(axis=1)
+    for row in np.flatnonzero(~finite):
+        trace = draws(graph.trace, seed, stream, [indices[row]])[0].tolist()
+        batch.values[row] = wide_value(graph, point, trace, eta)
+        if kernel.gradient:
+            batch.gradients[row] = wide_gradient(graph, point, trace, eta)
+    return batch
+
+
+def moments(
+    kernel: Kernel,
+    theta: ArrayLike,
+    seed: int,
+    stream: int,
+    indices: range,
+    eta: float | None = None,
+    *,
+    threads: int | None = None,
+) -> Moments:
+    """The moments of `finite_sample`, in bounded memory; by default with a thread to a core."""
+    if not indices:
+        raise ValueError("moments need at least one sample")
+    graph = kernel.graph
+    columns = 1 + len(graph.params) * kernel.gradient
+    size = min(_PIECE_WORK // (len(graph.nodes) + 8 * len(graph.trace)), _PIECE_NUMBERS // columns)
+    size = max(64, size - size % 64)
+
+    def attempt(piece: range) -> _Summary:
+        return _summarise(kernel.sample(theta, seed, stream, piece, eta))
+
+    count, mean, spread = 0, np.zeros(columns), np.zeros(columns)
+    for piece, summary in _in_order(attempt, indices, size, threads or _cores()):
+        if not np.isfinite(summary).all():
+            # Wide arithmetic is slow, so it runs here, where Ctrl-C can stop it.
+            summary = _summarise(finite_sample(kernel, theta, seed, stream, piece, eta))
+        # Chan, Golub and LeVeque's update, on root mean squares so that no square overflows.
+        count += len(piece)
+        share = len(piece) / count
+        with np.errstate(all="ignore"):
+            within = np.hypot(spread * (1 - share) ** 0.5, summary[1] * share**0.5)
+            spread = np.hypot(within, (summary[0] - mean) * (share * (1 - share)) ** 0.5)
+            mean = mean + (summary[0] - mean) * share
+    with np.errstate(all="ignore"):
+        deviation = spread * (count / max(count - 1, 1)) ** 0.5
+    if not np.isfinite([mean, deviation]).all():
+        raise DomainError("the samples' spread is too large for a float", graph.nodes[-1].span)
+    return Moments(count, float(mean[0]), float(deviation[0]), mean[1:], deviation[1:])
+
+
+# For the value and each partial derivative: the mean, and the root mean square distance from it.
+_Summary = tuple[Floats, Floats]
+
+
+def _summarise(batch: Batch) -> _Summary:
+    table = np.vstack([batch.values, batch.gradients.T])
+    with np.errstate(all="ignore"):
+        # Scaling by a power of two is exact, and keeps sums and squares in range.
+        _, exponent = np.frexp(np.maximum(table.max(axis=1), -table.min(axis=1)))
+        scale = np.ldexp(1.0, np.clip(exponent, -1000, 1000))
+        table *= 1 / scale[:, None]
+        origin = table[:, 0].copy()
+        table -= origin[:, None]
+        return (origin + table.mean(axis=1)) * scale, table.std(axis=1) * scale
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _in_order(
+    work: Callable[[range], _Summary], indices: range, size: int, threads: int
+) -> Iterator[tuple[range, _Summary]]:
+    pieces = (indices[start : start + size] for start in range(0, len(indices), size))
+    if threads == 1 or len(indices) <= size:
+        yield from ((piece, work(piece)) for piece in pieces)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pending: deque[tuple[range, Future[_Summary]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for piece in pieces:
+            pending.append((piece, pool.submit(work, piece)))
+            if len(pending) > 2 * threads:
+                oldest, future = pending.popleft()
+                yield oldest, future.result()
+        yield from ((piece, future.result()) for piece, future in pending)
