@@ -1,0 +1,1 @@
+"""Well-typed terms, built backwards from a goal type together with their derivations."""
