@@ -17,10 +17,15 @@ from smoothppl.syntax.terms import Term
 
 if TYPE_CHECKING:
     from smoothppl.interpreter.expectation import expect
+    from smoothppl.optimisation.comparing import compare
+    from smoothppl.optimisation.comparisons import Comparison
+    from smoothppl.optimisation.optimising import optimise
+    from smoothppl.optimisation.runs import Run
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "DomainError",
     "Error",
     "Evaluation",
@@ -29,9 +34,11 @@ __all__ = [
     "Program",
     "ProgramWarning",
     "Report",
+    "Run",
     "Term",
     "TypingError",
     "check",
+    "compare",
     "evaluate",
     "exp",
     "expect",
@@ -42,6 +49,7 @@ __all__ = [
     "let",
     "load",
     "log",
+    "optimise",
     "param",
     "parse",
     "program",
@@ -51,6 +59,10 @@ __all__ = [
 # The names whose modules need NumPy or more are imported when they are first used.
 _HOMES = {
     "expect": "interpreter.expectation",
+    "optimise": "optimisation.optimising",
+    "Run": "optimisation.runs",
+    "compare": "optimisation.comparing",
+    "Comparison": "optimisation.comparisons",
 }
 
 

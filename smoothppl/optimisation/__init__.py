@@ -1,1 +1,1 @@
-"""Estimators, step rules, the SGD loop, comparisons and their plots."""
+"""Gradient estimators, the optimiser's loop, comparisons and their plots."""

@@ -1,0 +1,117 @@
+"""The optimiser's loop, on either engine, in pieces short enough to answer Ctrl-C between them."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from smoothppl.interpreter.compiled import ProgramWarning
+from smoothppl.native.draws import Floats
+from smoothppl.native.state import Coordinates, State
+from smoothppl.optimisation import reference
+from smoothppl.optimisation.estimators import ESTIMATORS, surrogate
+from smoothppl.optimisation.settings import Settings
+from smoothppl.syntax.errors import DomainError
+from smoothppl.syntax.program import Program
+
+_PIECE_SECONDS = 0.1
+_PIECE_STEPS = 2**16
+_MANY_RESCUES = 100
+
+# A run remembers at most so many points of its path, and so many numbers.
+_POINTS = 100
+_NUMBERS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The optimiser's state, and θ at the start and at evenly spaced steps on the way to it."""
+
+    state: State
+    path: dict[int, Floats]
+
+    @staticmethod
+    def start(program: Program, theta: Floats) -> "Progress":
+        return Progress(State.start(Coordinates(program.elements).raw(theta)), {0: theta})
+
+
+class Descent:
+    """An estimator of a program, compiled once for any number of runs."""
+
+    def __init__(self, program: Program, estimator: str, engine: str) -> None:
+        self.program = program
+        self.graph = surrogate(program, estimator)
+        self.coordinates = Coordinates(self.graph.params)
+        self.rescues = 0
+        self.trainer = None
+        if engine == "native":
+            from smoothppl.native.training import Trainer
+
+            self.trainer = Trainer(self.graph, smoothed=ESTIMATORS[estimator].smoothed)
+
+    def steps(self, start: Progress, settings: Settings) -> Iterator[Progress]:
+        """The progress after each piece of the run.
+
+        On a `DomainError`, it first goes back to the last parameters at which a step succeeded.
+        """
+        spacing = _spacing(settings.steps, len(self.graph.params))
+        path = {step: theta for step, theta in start.path.items() if step % spacing == 0}
+        before = state = start.state
+        size = 1
+        while state.step < settings.steps:
+            count = min(size, spacing - state.step % spacing, settings.steps - state.step)
+            began = time.perf_counter()
+            try:
+                after = self.advance(state, count, settings)
+            except DomainError:
+                if state.step - before.step > 1:
+                    before = self.advance(before, state.step - before.step - 1, settings)
+                yield Progress(before, {k: path[k] for k in path if k <= before.step})
+                raise
+            seconds = time.perf_counter() - began
+            if seconds > _PIECE_SECONDS:
+                size = max(1, count // 2)
+            elif count == size:
+                size = min(2 * size, _PIECE_STEPS)
+            before, state = state, after
+            if state.step % spacing == 0:
+                path = path | {state.step: self.coordinates.theta(state.raw)}
+            yield Progress(state, path)
+
+    def advance(self, state: State, count: int, settings: Settings) -> State:
+        """From 1 to `count` steps on, or a `DomainError` if the first has no finite result.
+
+        The native engine stops before a step that leaves the floats; the reference takes that one.
+        """
+        if self.trainer:
+            steps = range(state.step + 1, state.step + count + 1)
+            after = self.trainer.run(
+                state,
+                settings.rates(steps),
+                settings.etas(steps),
+                seed=settings.seed,
+                batch=settings.batch,
+                optimiser=settings.optimiser,
+                maximise=self.program.maximise,
+            )
+            if after.step > state.step:
+                return after
+            self.rescues += 1
+            if self.rescues == _MANY_RESCUES:
+                warnings.warn(ProgramWarning(_SLOW), stacklevel=2)
+        return reference.step(self.graph, state, settings, self.program.maximise)
+
+
+_SLOW = (
+    "intermediate results keep leaving the range of floats; "
+    "those steps are taken in wide arithmetic, which is thousands of times slower"
+)
+
+
+def _spacing(steps: int, params: int) -> int:
+    """Each spacing divides the next, so that a run made longer can thin out the path it has."""
+    points = max(1, min(_POINTS, _NUMBERS // params))
+    spacing = 1
+    while steps > spacing * points:
+        spacing *= 5 if spacing < 25 else 2
+    return spacing
