@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smoothppl.graph.evaluation import node_values
 from smoothppl.graph.nodes import Graph
-from smoothppl.native.draws import Floats, draws
-from smoothppl.semantics.numbers import batches
+from smoothppl.native import drivers
+from smoothppl.native.assembly import assemble
+from smoothppl.native.draws import Floats
+from smoothppl.native.ir import LANES
+from smoothppl.native.memory import SLOT, THETA, WORD, Header, padded
 
 __all__ = ["Batch", "Kernel"]
+
+_NO_SCRIPT = np.zeros(2, dtype=np.uint32)
 
 
 class Batch(NamedTuple):
@@ -35,26 +39,57 @@ class Kernel:
         self.graph = graph
         self.smoothed = smoothed
         self.gradient = gradient
+        self._assembly = assemble(graph, smoothed, "gradient" if gradient else "value")
+        self._driver = drivers.evaluation()
 
     def evaluate(self, theta: ArrayLike, traces: ArrayLike, eta: float | None = None) -> Batch:
         """The results on `traces`, of shape (samples, len(graph.trace))."""
-        from smoothppl.semantics.differentiation import value_and_gradient
-
-        rows = np.asarray(traces, dtype=np.float64)
-        point = [np.full(len(rows), x) for x in np.asarray(theta, dtype=np.float64)]
-        with np.errstate(all="ignore"):
-            if self.gradient:
-                value, slopes = value_and_gradient(
-                    lambda n, p: node_values(self.graph, n, p, list(rows.T), eta)[-1],
-                    batches(),
-                    point,
-                )
-            else:
-                value, slopes = node_values(self.graph, batches(), point, list(rows.T), eta)[-1], []
-        return Batch(value + np.zeros(len(rows)), np.array(slopes).reshape(-1, len(rows)).T)
+        rows, length = np.asarray(traces, dtype=np.float64), len(self.graph.trace)
+        if rows.ndim != 2 or rows.shape[1] != length:
+            raise ValueError(f"traces must have shape (samples, {length}), not {rows.shape}")
+        whole = np.ones((padded(len(rows)), length))
+        whole[: len(rows)] = rows
+        blocks = whole.reshape(len(whole) // LANES, LANES, length).transpose(0, 2, 1).copy()
+        return self._run(self._assembly.memory(), theta, eta, range(len(rows)), blocks)
 
     def sample(
         self, theta: ArrayLike, seed: int, stream: int, indices: range, eta: float | None = None
     ) -> Batch:
         """The results on `draws(graph.trace, seed, stream, indices)`, for consecutive `indices`."""
-        return self.evaluate(theta, draws(self.graph.trace, seed, stream, indices), eta)
+        if indices.step != 1 or indices.start < 0:
+            raise ValueError(f"samples must be consecutive and numbered from 0, unlike {indices}")
+        return self._run(self._assembly.memory(seed, stream), theta, eta, indices, None)
+
+    def _run(
+        self,
+        memory: Floats,
+        theta: ArrayLike,
+        eta: float | None,
+        indices: range,
+        blocks: Floats | None,
+    ) -> Batch:
+        assembly, point = self._assembly, np.asarray(theta, dtype=np.float64)
+        if point.shape != (len(self.graph.params),):
+            raise ValueError(f"theta must have {len(self.graph.params)} elements, not {point.size}")
+        if (eta is None) == self.smoothed:
+            raise ValueError("a smoothed kernel needs an eta, and an exact one takes none")
+        memory[THETA // WORD :][: len(point)] = point
+        memory[Header.ETA // WORD] = eta or 0.0
+        table = np.empty((len(assembly.results), padded(len(indices))))
+        self._driver(
+            drivers.Evaluation(
+                memory=memory,
+                per_batch=assembly.per_batch,
+                drawing=assembly.drawing if blocks is None else _NO_SCRIPT,
+                per_block=assembly.per_block,
+                results=assembly.results,
+                traces=0 if blocks is None else blocks,
+                table=table,
+                columns=len(table),
+                samples=assembly.samples,
+                given=0 if blocks is None else SLOT * len(self.graph.trace),
+                first=indices.start,
+                count=table.shape[1],
+            )
+        )
+        return Batch(table[0, : len(indices)], table[1:, : len(indices)].T)

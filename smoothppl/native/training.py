@@ -2,13 +2,20 @@
 
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothppl.graph.nodes import Graph
-from smoothppl.native.draws import TRAINING
-from smoothppl.native.state import State
+from smoothppl.native import drivers
+from smoothppl.native.assembly import assemble
+from smoothppl.native.draws import TRAINING, Floats
+from smoothppl.native.memory import WORD, aligned, padded
+from smoothppl.native.state import BETA1, BETA2, Coordinates, State
 
 __all__ = ["Trainer"]
+
+# Python, and so Ctrl-C, gets a turn after about this many operations: some hundredths of a second.
+_WORK_BETWEEN_TURNS = 2**27
 
 
 class Trainer:
@@ -30,6 +37,10 @@ class Trainer:
     def __init__(self, graph: Graph, *, smoothed: bool) -> None:
         self.graph = graph
         self.smoothed = smoothed
+        self._assembly = assemble(graph, smoothed, "training")
+        self._driver = drivers.training()
+        c = Coordinates(graph.params)
+        self._limits = self._by_parameter([c.positive, c.low, c.high, c.raw_low, c.raw_high])
 
     def run(
         self,
@@ -55,4 +66,54 @@ class Trainer:
         Ctrl-C is answered within a fraction of a second however long the run, but the steps of
         the interrupted call are lost: call in chunks to keep them.
         """
-        raise NotImplementedError
+        if (etas is None) == self.smoothed:
+            raise ValueError("a smoothed trainer needs etas, and an exact one takes none")
+        if batch < 1 or optimiser not in ("adam", "sgd"):
+            raise ValueError(f"cannot take steps of {optimiser!r} on batches of {batch}")
+        assembly, size = self._assembly, len(self.graph.params)
+        schedule = _schedule(state.step, np.asarray(rates), 0.0 if etas is None else etas)
+        memory = assembly.memory(seed, stream)
+        states = self._by_parameter([state.raw, state.first, state.second] * 2)
+        turn = max(1, _WORK_BETWEEN_TURNS // (assembly.work * padded(batch)))
+        done = 0
+        while done < len(schedule):
+            steps = min(turn, len(schedule) - done)
+            taken = self._driver(
+                drivers.Training(
+                    memory=memory,
+                    per_batch=assembly.per_batch,
+                    drawing=assembly.drawing,
+                    per_block=assembly.per_block,
+                    results=assembly.results,
+                    schedule=schedule[done:],
+                    states=states,
+                    limits=self._limits,
+                    totals=np.zeros(1 + padded(size)),
+                    factor=np.array([(-1 if maximise else 1) / batch]),
+                    columns=1 + size,
+                    size=WORD * padded(size),
+                    first=(state.step + done) * batch,
+                    batch=batch,
+                    steps=steps,
+                    adam=optimiser == "adam",
+                )
+            )
+            done += taken
+            if taken % 2:
+                states[:3] = states[3:]
+            if taken < steps:
+                break
+        return State(state.step + done, *states[:3, :size].copy())
+
+    def _by_parameter(self, rows: list[ArrayLike]) -> Floats:
+        size = len(self.graph.params)
+        table = aligned(len(rows) * padded(size)).reshape(len(rows), -1)
+        table[:, :size] = np.reshape(rows, (len(rows), size))
+        return table
+
+
+def _schedule(done: int, rates: Floats, etas: ArrayLike) -> Floats:
+    k = np.arange(done + 1, done + 1 + len(rates), dtype=np.float64)
+    with np.errstate(under="ignore"):
+        corrections = [1 / (1 - beta**k) for beta in (BETA1, BETA2)]
+    return np.column_stack([np.broadcast_to(etas, k.shape), rates, *corrections])

@@ -1,0 +1,199 @@
+"""The loops around the scripts: over blocks of samples, and over the optimiser's steps.
+
+A driver takes the address of one array of 64-bit words, which are its arguments in the order of a
+named tuple's fields.
+"""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from smoothppl.native import elementary
+from smoothppl.native.ir import LANES, Function, Value
+from smoothppl.native.machine import compile_functions
+from smoothppl.native.memory import SLOT, THETA, WORD, Header
+from smoothppl.native.routines import run_script
+from smoothppl.native.state import BETA1, BETA2, EPSILON
+
+T = TypeVar("T")
+
+# Parameters that the update handles at once.
+_UPDATE_LANES = 8
+
+
+class Evaluation(NamedTuple, Generic[T]):
+    """Arrays, then counts. `traces` has, for each block, `given` bytes to copy to the draws."""
+
+    memory: T
+    per_batch: T
+    drawing: T
+    per_block: T
+    results: T
+    traces: T
+    table: T  # a row of `count` floats for each result
+    columns: T
+    samples: T
+    given: T
+    first: T
+    count: T  # a multiple of LANES
+
+
+class Training(NamedTuple, Generic[T]):
+    """Arrays, then counts. An array by parameter has `size` bytes, and a state is three of them."""
+
+    memory: T
+    per_batch: T
+    drawing: T
+    per_block: T
+    results: T
+    schedule: T  # for each step: η, the rate, and the reciprocals of Adam's two corrections
+    states: (
+        T  # two; the step with an even number in this call reads the first, and writes the other
+    )
+    limits: T  # by parameter: 1 if positive, low, high, raw_low, raw_high
+    totals: T  # of the batch, for each result, and zeros after them
+    factor: T  # one float, from a total to the slope to descend
+    columns: T
+    size: T
+    first: T
+    batch: T
+    steps: T
+    adam: T
+
+
+def evaluation() -> Callable[[Evaluation[Any]], int]:
+    return _compiled(_evaluation())
+
+
+def training() -> Callable[[Training[Any]], int]:
+    """It returns the number of steps that it took."""
+    return _compiled(_training())
+
+
+def _compiled(driver: Function) -> Callable[[Sequence[Any]], int]:
+    code = compile_functions([driver])
+    # ctypes lets go of the interpreter's lock, so other threads run meanwhile.
+    signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+
+    def call(arguments: Sequence[Any]) -> int:
+        words = [x.ctypes.data if isinstance(x, np.ndarray) else int(x) for x in arguments]
+        packed = np.array(words, dtype=np.uint64)
+        return int(signature(code.address(driver.name))(packed.ctypes.data))
+
+    return call
+
+
+def _driver(name: str, arguments: Callable[..., T], fields: Sequence[str]) -> tuple[Function, T]:
+    function = Function(name, "i64", ["ptr"])
+    words = [function.arguments[0].at(WORD * i).load("i64") for i in range(len(fields))]
+    arrays = fields.index("columns")
+    pointers = [word.cast("inttoptr", "ptr") for word in words[:arrays]]
+    return function, arguments(*pointers, *words[arrays:])
+
+
+@functools.cache
+def _evaluation() -> Function:
+    a: Evaluation[Value]
+    function, a = _driver("evaluate", Evaluation, Evaluation._fields)
+    run_script(function, a.per_batch, a.memory)
+    with function.count(a.count, LANES) as done:
+        with function.when(a.given > 0), function.count(a.given, SLOT) as offset:
+            trace = a.traces.at(done.binary("udiv", LANES) * a.given + offset)
+            a.memory.at(a.samples + offset).store(trace.load(width=LANES))
+        a.memory.at(Header.INDEX).store(a.first + done)
+        run_script(function, a.drawing, a.memory)
+        run_script(function, a.per_block, a.memory)
+        with function.count(a.columns) as column:
+            result = a.memory.at(a.results.at(column * WORD).load("i64")).load(width=LANES)
+            a.table.at((column * a.count + done) * WORD).store(result)
+    return function.finish(a.count)
+
+
+@functools.cache
+def _training() -> Function:
+    a: Training[Value]
+    function, a = _driver("train", Training, Training._fields)
+    with function.count(a.steps) as step:
+        schedule = [a.schedule.at(step * (4 * WORD) + WORD * i).load() for i in range(4)]
+        old, new = (a.states.at((number & 1) * a.size * 3) for number in (step, step + 1))
+        a.memory.at(Header.ETA).store(schedule[0])
+        _parameters(function, a, old, new)
+        run_script(function, a.per_batch, a.memory)
+        with function.count(a.batch, LANES) as done:
+            a.memory.at(Header.INDEX).store(a.first + step * a.batch + done)
+            run_script(function, a.drawing, a.memory)
+            run_script(function, a.per_block, a.memory)
+            _add_to_totals(function, a, done)
+        function.leave_if(_not_finite(a.totals.load()), step)
+        _update(function, a, step, old, new, schedule[1:])
+    return function.finish(a.steps)
+
+
+def _rows(array: Value, size: Value, offset: Value, count: int) -> list[Value]:
+    return [array.at(size * row + offset) for row in range(count)]
+
+
+def _load(places: Sequence[Value]) -> list[Value]:
+    return [place.load(width=_UPDATE_LANES) for place in places]
+
+
+def _parameters(function: Function, a: Training[Value], old: Value, new: Value) -> None:
+    """θ into the memory. Its slope waits in the place of the new raw parameters."""
+    with function.count(a.size, WORD * _UPDATE_LANES) as offset:
+        theta, slope = a.memory.at(offset + THETA), new.at(offset)
+        flag, low, high, raw = _load([*_rows(a.limits, a.size, offset, 3), old.at(offset)])
+        theta.store(raw)
+        slope.store(raw.like(1.0))
+        with function.when((flag > 0).any()):
+            # softplus x = max(x, 0) − log(1 − σ(−|x|)); `lost` is what that subtraction rounds off.
+            tail = elementary.tail(raw * elementary.LOG2_E)
+            rest = 1.0 - abs(tail)
+            lost = 1.0 - rest - abs(tail)
+            softplus = elementary.at_least(raw, 0.0) - (elementary.log_of_normal(rest) + lost)
+            theta.store((flag > 0).select(softplus, raw))
+            slope.store((flag > 0).select(elementary.weight_otherwise(tail), 1.0))
+        theta.store(_clip(theta.load(width=_UPDATE_LANES), low, high))
+
+
+def _add_to_totals(function: Function, a: Training[Value], done: Value) -> None:
+    counted = function.lane_numbers() < a.batch - done
+    is_later = done > 0
+    with function.count(a.columns * WORD, WORD) as offset:
+        result = a.memory.at(a.results.at(offset).load("i64")).load(width=LANES)
+        total = counted.select(result, 0.0)
+        while total.width > 1:
+            half = total.width // 2
+            total = total.shuffle(range(half)) + total.shuffle(range(half, 2 * half))
+        a.totals.at(offset).store(is_later.select(a.totals.at(offset).load(), 0.0) + total)
+
+
+def _update(
+    function: Function, a: Training[Value], step: Value, old: Value, new: Value, rates: list[Value]
+) -> None:
+    rate, first_correction, second_correction = rates
+    is_adam = a.adam > 0
+    with function.count(a.size, WORD * _UPDATE_LANES) as offset:
+        raw, first, second = _load(_rows(old, a.size, offset, 3))
+        total, slope = _load([a.totals.at(offset + WORD), new.at(offset)])
+        g = total * a.factor.load() * slope
+        first = is_adam.select(first * BETA1 + g * (1 - BETA1), first)
+        second = is_adam.select(second * BETA2 + g * g * (1 - BETA2), second)
+        corrected = second * second_correction
+        move = first * first_correction / (corrected.intrinsic("sqrt") + EPSILON)
+        raw = raw - is_adam.select(move, g) * rate
+        function.leave_if((_not_finite(raw) | _not_finite(corrected)).any(), step)
+        raw = _clip(raw, *_load(_rows(a.limits, a.size, offset, 5)[3:]))
+        for place, value in zip(_rows(new, a.size, offset, 3), (raw, first, second), strict=True):
+            place.store(value)
+
+
+def _clip(x: Value, low: Value, high: Value) -> Value:
+    return elementary.at_most(elementary.at_least(x, low), high)
+
+
+def _not_finite(x: Value) -> Value:
+    return (abs(x) < math.inf) ^ 1

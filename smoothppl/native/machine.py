@@ -1,0 +1,53 @@
+"""From IR to machine code for this processor, in this process: all use of llvmlite is here."""
+
+import functools
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from smoothppl.native.ir import Function, module
+
+_LOCK = threading.Lock()
+
+
+class Code:
+    """Compiled functions. Their addresses are good for as long as this object lives."""
+
+    def __init__(self, engine: Any) -> None:
+        self._engine = engine
+
+    def address(self, name: str) -> int:
+        return int(self._engine.get_function_address(name))
+
+
+def compile_functions(functions: Sequence[Function]) -> Code:
+    with _LOCK:
+        return _compile(module(functions), *host())
+
+
+@functools.cache
+def host() -> tuple[str, str]:
+    """The processor's name and features."""
+    from llvmlite import binding
+
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system; the name then implies them.
+        features = ""
+    return binding.get_host_cpu_name(), features
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(text: str, processor: str, features: str) -> Code:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    machine = target.create_target_machine(processor, features, opt=1, jit=True)
+    # The IR is written as it should run, so no optimisation pass is worth its time. A context of
+    # its own lets LLVM free the constants with the code.
+    parsed = binding.parse_assembly(text, binding.create_context())
+    engine = binding.create_mcjit_compiler(parsed, machine)
+    engine.finalize_object()
+    return Code(engine)

@@ -1,0 +1,95 @@
+"""Routines: machine code for one shape of expression, applied to a table of operands.
+
+A script is an array of 32-bit words. Each run in it is a routine's address (two words), the size
+of its rows in bytes, and the rows; a row holds one call's operands, as offsets into the memory.
+A routine takes the address of its first row and of the end of its last, and the memory.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from smoothppl.native import elementary
+from smoothppl.native.fusion import Shape
+from smoothppl.native.ir import LANES, Function, Value
+
+
+def _select(guard: Value, below: Value, otherwise: Value) -> Value:
+    return elementary.undefined_unless(guard.is_nan() ^ 1, (guard < 0).select(below, otherwise))
+
+
+def _nonzero(x: Value) -> Value:
+    return x.binary("fcmp une", 0, "i1")
+
+
+# What each kind of operation on a tape computes.
+OPERATIONS: dict[str, Callable[..., Value]] = {
+    "add": lambda x, y: x + y,
+    "sub": lambda x, y: x - y,
+    "mul": lambda x, y: x * y,
+    "muladd": lambda x, y, z: x * y + z,
+    "neg": lambda x: -x,
+    "inv": lambda x: elementary.undefined_unless(_nonzero(x), 1.0 / x),
+    "exp": elementary.exp,
+    "log": elementary.log,
+    "positive": elementary.positive,
+    "spread": lambda x: x,
+    # The exact `if`. Literal operations round as they are written: none is fused with the next.
+    "literal_add": lambda x, y: x.binary("fadd", y),
+    "literal_mul": lambda x, y: x.binary("fmul", y),
+    "select": _select,
+    "if_below": lambda guard, weight: (guard < 0).select(weight, 0.0),
+    "if_otherwise": lambda guard, weight: (guard < 0).select(0.0, weight),
+    "chain": lambda weight, slope: _nonzero(weight).select(weight * slope, 0.0),
+    # The smoothed `if`.
+    "tail": lambda guard, rate: elementary.tail(guard * rate),
+    "below": elementary.weight_below,
+    "otherwise": elementary.weight_otherwise,
+    "slope": lambda tail: abs(tail) - tail * tail,
+}
+
+
+class Routine(Function):
+    """A function that `run_script` can call."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, "ptr", ["ptr", "ptr", "ptr"])
+        self.memory = self.arguments[2]
+
+    @contextmanager
+    def rows(self, length: int) -> Iterator[list[Value]]:
+        """The routine's loop, which gives the `length` words of each row, and then its end."""
+        start, end, _ = self.arguments
+        with self.repeat(start) as loop:
+            (row,) = loop.values
+            yield [row.at(4 * i).load("i32").cast("zext", "i64") for i in range(length)]
+            following = row.at(4 * length)
+            loop.again(following < end, following)
+        self.finish(end)
+
+
+def expression(name: str, shape: Shape) -> Routine:
+    """A row holds the places of the inputs, then of the result, which may be one of theirs."""
+    routine = Routine(name)
+    width = LANES if shape.varies else 1
+    with routine.rows(len(shape.inputs_vary) + 1) as row:
+        inputs = [
+            routine.memory.at(place).load(width=LANES if varies else 1).spread(width)
+            for place, varies in zip(row, shape.inputs_vary, strict=False)
+        ]
+        steps: list[Value] = []
+        for kind, operands in shape.steps:
+            steps.append(OPERATIONS[kind](*(steps[i] if i >= 0 else inputs[~i] for i in operands)))
+        routine.memory.at(row[-1]).store(steps[-1])
+    return routine
+
+
+def run_script(function: Function, script: Value, memory: Value) -> None:
+    """Emit, into `function`, the loop over the runs of a script. The address 0 ends it."""
+    first = script.load("i64")
+    with function.when(first > 0), function.repeat(script, first) as loop:
+        run, address = loop.values
+        rows = run.at(12)
+        end = rows.at(run.at(8).load("i32").cast("zext", "i64"))
+        function.call(address.cast("inttoptr", "ptr"), [rows, end, memory])
+        following = end.load("i64")
+        loop.again(following > 0, end, following)
