@@ -6,6 +6,7 @@ from smoothppl.cli.arguments import add_program, program_from
 from smoothppl.cli.output import emit_json, show
 from smoothppl.interpreter.checking import check
 from smoothppl.interpreter.inputs import one_of
+from smoothppl.interpreter.reporting import report_text
 from smoothppl.typing_rules.rendering import as_latex, as_text
 from smoothppl.typing_rules.systems import SYSTEMS
 
@@ -37,5 +38,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         emit_json(report.as_json() | ({"derivation": rendered} if style else {}))
     else:
-        show(rendered or report)
+        show(rendered or report_text(report, system))
     return 0 if verdict.ok else 1

@@ -1,10 +1,20 @@
-"""`check`: a program's trace, its verdict in each type system, and the guarantees that follow."""
+"""`check`: a program's trace, its types, the analysis of its graph, and what they guarantee."""
 
 import html
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from smoothppl.interpreter.compiled import inference_of, once
+from smoothppl.graph.analysis.conditions import Analysis, analyse, unfold_whole
+from smoothppl.graph.analysis.findings import Finding, summarised
+from smoothppl.interpreter.compiled import (
+    ProgramWarning,
+    derivation_of,
+    graph_of,
+    inference_of,
+    once,
+    positivity_fault,
+)
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import TypingError
 from smoothppl.syntax.program import Program
@@ -12,6 +22,14 @@ from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.inference import Inference
 from smoothppl.typing_rules.systems import SYSTEMS
 from smoothppl.typing_rules.types import Base
+
+# The conditions that each guarantee needs, each with the type system that gives it too. Uniform
+# convergence needs a bound that does not depend on η, which `unif` alone does not give.
+NEEDS = {
+    "total": {"domains": "basic"},
+    "sgd_correct": {"bound": "sgd", "derivatives": "sgd"},
+    "uniform_convergence": {"guards": "unif", "bound": "sgd"},
+}
 
 
 @dataclass(frozen=True)
@@ -60,6 +78,8 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Guarantees:
+    """False means "not shown". Each holds for every compact Θ within the declared ranges."""
+
     total: bool
     sgd_correct: bool
     uniform_convergence: bool
@@ -67,37 +87,72 @@ class Guarantees:
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """`trace` is None if the program has a fault other than positivity."""
+    """`trace` and `analysis` are None if the program has a fault other than positivity."""
 
     trace: list[Distribution] | None
     basic: Verdict
     poly: Verdict
     sgd: Verdict
     unif: Verdict
-    guarantees: Guarantees
+    analysis: Analysis | None = None
+    has_open_ranges: bool = False
 
     @property
     def systems(self) -> dict[str, Verdict]:
         return {name: getattr(self, name) for name in SYSTEMS}
 
+    @property
+    def given_by(self) -> dict[str, list[str]]:
+        """For each guarantee, which of "types" and "analysis" give it, or else "combination"."""
+        shown = {name for name, fault in self.conditions.items() if fault is None}
+        shown |= {name for name, verdict in self.systems.items() if verdict.ok}
+        found = {}
+        for guarantee, needs in NEEDS.items():
+            alone = {"types": set(needs.values()), "analysis": set(needs)}
+            found[guarantee] = [source for source, names in alone.items() if shown >= names]
+            if not found[guarantee] and all(shown.intersection(need) for need in needs.items()):
+                found[guarantee] = ["combination"]
+        return found
+
+    @property
+    def guarantees(self) -> Guarantees:
+        return Guarantees(**{name: bool(sources) for name, sources in self.given_by.items()})
+
+    @property
+    def conditions(self) -> dict[str, Finding | None]:
+        return self.analysis.conditions if self.analysis else {}
+
+    @property
+    def reparam_bias(self) -> tuple[Finding, ...]:
+        """The conditionals that may bias the plain reparameterisation gradient."""
+        return self.analysis.reparam_bias if self.analysis else ()
+
+    def obstacles(self, guarantee: str) -> list[Finding]:
+        """What neither the types nor the analysis get past."""
+        return [
+            fault
+            for condition, system in NEEDS[guarantee].items()
+            if (fault := self.conditions.get(condition)) and not self.systems[system].ok
+        ]
+
     def as_json(self) -> dict[str, Any]:
+        conditions = {
+            name: {"ok": False, **fault.as_json()} if fault else {"ok": True}
+            for name, fault in self.conditions.items()
+        }
         return {
             "trace": None if self.trace is None else list(map(str, self.trace)),
             "systems": {name: verdict.as_json() for name, verdict in self.systems.items()},
             "guarantees": vars(self.guarantees),
+            "given_by": self.given_by,
+            "analysis": conditions or None,
+            "reparam_bias": [finding.as_json() for finding in self.reparam_bias],
         }
 
     def __str__(self) -> str:
-        lines = [] if self.trace is None else [f"trace  {_summary(self.trace)}"]
-        errors: list[str] = []
-        for name, verdict in self.systems.items():
-            lines.append(f"{name:<6} " + (f"yes  {verdict.type}" if verdict.ok else "no"))
-            if verdict.error and str(verdict.error) not in errors:
-                errors.append(str(verdict.error))
-        lines.append("")
-        for name, holds in vars(self.guarantees).items():
-            lines.append(f"{name:<20} {'guaranteed' if holds else 'not shown'}")
-        return "\n\n".join(["\n".join(lines), *errors])
+        from smoothppl.interpreter.reporting import report_text
+
+        return report_text(self)
 
     __repr__ = __str__
 
@@ -111,12 +166,29 @@ def check(program: Program) -> Report:
     try:
         inference = inference_of(program)
     except TypingError as error:
-        verdicts = [Verdict(name, error=error) for name in SYSTEMS]
-        return Report(None, *verdicts, Guarantees(False, False, False))  # type: ignore[call-arg, arg-type]
+        basic, poly, sgd, unif = (Verdict(name, error=error) for name in SYSTEMS)
+        return Report(None, basic, poly, sgd, unif)
     basic, poly, sgd, unif = (_verdict(inference, name) for name in SYSTEMS)
-    # Uniform convergence needs a bound that does not depend on η, which `sgd` gives.
-    guarantees = Guarantees(basic.ok, sgd.ok, unif.ok and sgd.ok)
-    return Report(list(inference.trace), basic, poly, sgd, unif, guarantees)
+    try:
+        analysis = analysis_of(program)
+    except TypingError:  # it is a function, so it has no graph
+        analysis = None
+    has_open_ranges = any(parameter.bounds is None for parameter in program.parameters)
+    return Report(list(inference.trace), basic, poly, sgd, unif, analysis, has_open_ranges)
+
+
+@once
+def analysis_of(program: Program) -> Analysis:
+    whole = None
+    if positivity_fault(program):
+        whole = unfold_whole(derivation_of(program), program.elements)
+    return analyse(graph_of(program), whole, program.term.span)
+
+
+def warn_if_biased(program: Program) -> None:
+    """For the functions that run the plain reparameterisation gradient."""
+    if findings := analysis_of(program).reparam_bias:
+        warnings.warn(ProgramWarning(summarised(findings)), stacklevel=3)
 
 
 def _verdict(inference: Inference, name: str) -> Verdict:
@@ -124,13 +196,3 @@ def _verdict(inference: Inference, name: str) -> Verdict:
         return Verdict(name, inference.program_type(SYSTEMS[name]), None, inference)
     except TypingError as error:
         return Verdict(name, error=error)
-
-
-def _summary(trace: list[Distribution]) -> str:
-    from itertools import groupby
-
-    runs = [(name, len(list(run))) for name, run in groupby(map(str, trace))]
-    shown = [
-        f"{count} × {name}" if count > 3 else ", ".join([name] * count) for name, count in runs
-    ]
-    return f"[{', '.join(shown[:20])}{', …' if len(shown) > 20 else ''}]"

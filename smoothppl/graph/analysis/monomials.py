@@ -1,0 +1,66 @@
+"""Each node as c·bⁿ, so that the other passes see `x^4`, `0.5*x*x` and `2*x + -x` whole."""
+
+from typing import NamedTuple
+
+from smoothppl.graph.nodes import Graph
+from smoothppl.typing_rules.intervals import Interval, point
+
+ONE = point(1.0)
+ZERO = point(0.0)
+NO_BASE = -1
+
+_HIGHEST_POWER = 2**30  # repeated squaring would make the exponents themselves huge
+
+
+class Monomial(NamedTuple):
+    """One fixed real in `coefficient`, times node `base` to the `power`. A constant has power 0."""
+
+    coefficient: Interval
+    base: int = NO_BASE
+    power: int = 0
+
+    @property
+    def is_constant(self) -> bool:
+        return self.power == 0
+
+    @property
+    def is_zero(self) -> bool:
+        return self.coefficient == ZERO
+
+    def __neg__(self) -> "Monomial":
+        return Monomial(-self.coefficient, self.base, self.power)
+
+
+def monomials(graph: Graph) -> list[Monomial]:
+    """A node with no shorter form is its own base."""
+    found: list[Monomial] = []
+    for index, (op, operands, value, _) in enumerate(graph.nodes):
+        form: Monomial | None = None
+        if op == "const":
+            form = Monomial(point(value))
+        elif op == "add":
+            form = _sum(found[operands[0]], found[operands[1]])
+        elif op == "mul":
+            form = _product(found[operands[0]], found[operands[1]])
+        elif op == "neg":
+            form = -found[operands[0]]
+        elif op in ("inv", "exp", "log") and found[operands[0]].is_constant:
+            form = Monomial(getattr(found[operands[0]].coefficient, op)())
+        if form is None:
+            form = Monomial(ONE, index, 1)
+        found.append(Monomial(ZERO) if form.is_zero else form)
+    return found
+
+
+def _sum(a: Monomial, b: Monomial) -> Monomial | None:
+    if a.base == b.base and a.power == b.power:
+        return Monomial(a.coefficient + b.coefficient, a.base, a.power)
+    return b if a.is_zero else a if b.is_zero else None
+
+
+def _product(a: Monomial, b: Monomial) -> Monomial | None:
+    if (a.is_constant or b.is_constant or a.base == b.base) and a.power + b.power < _HIGHEST_POWER:
+        c, d = a.coefficient, b.coefficient
+        product = d if c is ONE else c if d is ONE else c * d
+        return Monomial(product, max(a.base, b.base), a.power + b.power)
+    return None
