@@ -62,7 +62,7 @@ def cuts(
             found = add(_direct(feature, lanes, sample, found, eta))
     for place, group in by_inner.items():
         for kind, curve in _projections(group, lanes, sample, place, eta):
-            found = add(landmarks.curve_cuts(curve, kind, found[:, :0], along, passes=6))
+            found = add(landmarks.curve_cuts(curve, kind, found[:, :0], along, passes=10))
     return found
 
 

@@ -169,7 +169,9 @@ def _chosen(s: Array, g: Array, kind: Kind, axis: Axis) -> Array:
     if kind == "peak":
         below_top = g - np.fmax.reduce(g, axis=1, keepdims=True)
         cuts = np.hstack([cuts, _passing(s, below_top, _LEVELS[:2])])
-    return _crowded(packed(cuts), axis)
+    # A sigmoid too narrow for the floats around it is a jump.
+    sheer = np.where(((left < 0) != (right < 0)) & (np.abs(right - left) > 10), secants, np.nan)
+    return np.hstack([packed(sheer), _crowded(packed(cuts), axis)])
 
 
 def _passing(s: Array, g: Array, levels: Array) -> Array:

@@ -70,7 +70,7 @@ def integrate_axis(
         whole = _by_lane(panels, lane, count)[MASS]
         panels[ERROR][far > 1e-6 * _largest(whole, groups)[:, lane]] = np.inf
     unseen = beyond + _by_lane(blur[None], lane, count)[0]
-    shrinking = np.ones(len(lane), dtype=bool)
+    streak = np.zeros(len(lane))  # how many splits in a row have left a panel no lighter
     while True:
         total = _by_lane(panels, lane, count)
         allowed = effort.relative * np.maximum(total[MASS], 0.05 * _largest(total[MASS], groups))
@@ -91,13 +91,15 @@ def integrate_axis(
         pieces = _rule(sampler, *new)
         # Beside a singularity that is not integrable, a piece holds as much as the whole panel.
         lighter = (pieces[MASS] <= 0.8 * np.tile(panels[MASS][:, split], parts)).all(axis=0)
-        lane, low, high, shrinking = (
+        streaks = np.where(lighter, 0, np.tile(streak[split], parts) + 1)
+        lane, low, high, streak = (
             np.append(old[~split], more)
-            for old, more in zip((lane, low, high, shrinking), (*new, lighter), strict=True)
+            for old, more in zip((lane, low, high, streak), (*new, streaks), strict=True)
         )
         panels = np.concatenate([panels[:, :, ~split], pieces], axis=2)
     # The two rules err alike at a singularity, so their difference is too hopeful there.
-    doubt = np.where(wanted & stuck, np.where(shrinking, 10 * panels[MASS], np.inf), 0.0)
+    doubt = np.where(wanted & stuck, 10 * panels[MASS], 0.0)
+    doubt[:, wanted & (streak >= np.where(stuck, 1, 5))] = np.inf
     total[ERROR] += _by_lane(doubt[None], lane, count)[0] + unseen
     return total
 
@@ -139,15 +141,19 @@ def _first_panels(
     edges = axis.edges if grows else axis.near
     cuts = np.where((cuts > edges[0]) & (cuts < edges[-1]), cuts, np.nan)
     table = np.sort(np.hstack([np.broadcast_to(edges, (len(cuts), len(edges))), cuts]), axis=1)
+    repeated = np.diff(table, axis=1) <= 1e-13 * np.abs(table[:, 1:])
+    if repeated.any():
+        table[:, 1:][repeated] = np.nan
+        table.sort(axis=1)
     u = axis.coordinate(table)
-    lane, at = np.nonzero(np.diff(u, axis=1) > 1e-13 * np.abs(u[:, 1:]))
+    lane, at = np.nonzero(np.diff(u, axis=1) > 0)
     low, high = u[lane, at], u[lane, at + 1]
     if not grows:
         return lane, low, high, 0.0
 
     # A far panel is dropped if the integrand has underflowed at both of its ends.
-    right = table[lane, at] >= axis.near[-1]
-    far = np.flatnonzero(right | (table[lane, at + 1] <= axis.near[0]))
+    right = table[lane, at + 1] > axis.near[-1]
+    far = np.flatnonzero(right | (table[lane, at] < axis.near[0]))
     step = 1e-9 * (high[far] - low[far])
     ends = np.append(low[far] + step, high[far] - step)
     found = sampler(np.tile(lane[far], 2), ends)
@@ -156,7 +162,7 @@ def _first_panels(
     keep[far] = (sizes > 0).any(axis=(0, 1))
 
     inner, outer = np.where(right[far], sizes, sizes[:, ::-1]).transpose(1, 0, 2)
-    last = np.where(right[far], table[lane, at + 1][far] == edges[-1], at[far] == 0)
+    last = np.where(right[far], np.diff(lane, append=-1)[far] != 0, at[far] == 0)
     rate = np.log(inner / outer) / (high[far] - low[far])
     rest = np.where(last & (outer > 0), np.where(rate > 1e-3, 2 * outer / rate, np.inf), 0.0)
     return lane[keep], low[keep], high[keep], _by_lane(rest[None], lane[far], len(cuts))[0]

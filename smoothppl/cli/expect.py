@@ -1,0 +1,45 @@
+"""`smoothppl expect`"""
+
+import argparse
+import dataclasses
+
+from smoothppl.cli.arguments import add_params, add_program, add_seed, params_from, program_from
+from smoothppl.cli.output import emit_json, progress, show
+from smoothppl.interpreter.expectation import DEFAULT_SAMPLES, ENGINES, expect
+
+EXAMPLE = "smoothppl expect elbo --param theta=-1.45 --eta 0.1"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_program(parser)
+    parser.add_argument("--eta", type=float, help="smooth the program (default: the exact one)")
+    parser.add_argument(
+        "--samples",
+        type=float,
+        metavar="N",
+        help=f"use Monte Carlo (default: quadrature if few are drawn, else {DEFAULT_SAMPLES:,})",
+    )
+    parser.add_argument(
+        "--engine", default="native", metavar="|".join(ENGINES), help="for Monte Carlo"
+    )
+    add_params(parser)
+    add_seed(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    program = program_from(arguments)
+    with progress("sampling") as update:
+        found = expect(
+            program,
+            params_from(arguments, program),
+            eta=arguments.eta,
+            samples=arguments.samples,
+            seed=arguments.seed,
+            engine=arguments.engine,
+            progress=update,
+        )
+    if arguments.json:
+        emit_json({**dataclasses.asdict(found), "eta": arguments.eta})
+    else:
+        show(found)
+    return 0
