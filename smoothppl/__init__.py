@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from smoothppl.optimisation.comparisons import Comparison
     from smoothppl.optimisation.optimising import optimise
     from smoothppl.optimisation.runs import Run
+    from smoothppl.properties.campaign import validate
 
 __version__ = "0.1.0"
 
@@ -54,12 +55,14 @@ __all__ = [
     "parse",
     "program",
     "sample",
+    "validate",
 ]
 
 # The names whose modules need NumPy or more are imported when they are first used.
 _HOMES = {
     "expect": "interpreter.expectation",
     "optimise": "optimisation.optimising",
+    "validate": "properties.campaign",
     "Run": "optimisation.runs",
     "compare": "optimisation.comparing",
     "Comparison": "optimisation.comparisons",

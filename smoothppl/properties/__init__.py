@@ -1,1 +1,47 @@
-"""Property tests of the theory: generators, claims and seeded faults."""
+"""Property tests of the theory: strategies for well-typed terms, the claims, and seeded faults."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from smoothppl.properties.campaign import validate
+    from smoothppl.properties.cases import Case, case_of, typed_cases
+    from smoothppl.properties.claims import Control, Verdict, claim, held, inconclusive, refuted
+    from smoothppl.properties.results import Validation
+    from smoothppl.properties.strategies import programs, well_typed
+
+__all__ = [
+    "Case",
+    "Control",
+    "Validation",
+    "Verdict",
+    "case_of",
+    "claim",
+    "held",
+    "inconclusive",
+    "programs",
+    "refuted",
+    "typed_cases",
+    "validate",
+    "well_typed",
+]
+
+# Imported when first used: a campaign does not need Hypothesis, which is slow to load.
+_HOMES = {
+    "campaign": ("validate",),
+    "cases": ("Case", "case_of", "typed_cases"),
+    "claims": ("Control", "Verdict", "claim", "held", "inconclusive", "refuted"),
+    "results": ("Validation",),
+    "strategies": ("programs", "well_typed"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -71,7 +71,7 @@ class Claim(Generic[C]):
     controls: tuple[Control, ...]
     expected: Status
     witnesses: tuple[Fixed, ...]
-    listed: Callable[[int], Sequence[C]] | None
+    listed: Callable[[int], C] | None
 
     def __call__(self, case: C) -> Verdict:
         return self.check(case)
@@ -88,13 +88,13 @@ def claim(
     controls: Sequence[Control] = (),
     expected: Status = "held",
     witnesses: Sequence[Fixed] = (),
-    listed: Callable[[int], Sequence[Any]] | None = None,
+    listed: Callable[[int], Any] | None = None,
 ) -> Callable[[Callable[[C], Verdict]], Claim[C]]:
     """Make a claim of its check. An exception from the check refutes the claim on that case.
 
     `place` is where the paper states it, and `examples` how many `cases` a plain run takes.
     `witnesses` are fixed cases that come first; a claim that is `expected` to be refuted needs
-    nothing else. In place of `cases`, `listed(n)` may give an enumeration of about n cases.
+    nothing else. In place of `cases`, `listed(i)` may give case i of an enumeration.
     """
 
     def define(check: Callable[[C], Verdict]) -> Claim[C]:

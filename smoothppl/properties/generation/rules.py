@@ -6,7 +6,7 @@ succeeds on those. So no term is ever generated and thrown away.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from smoothppl.properties.generation import goals, sugar
@@ -25,7 +25,7 @@ class Task(NamedTuple):
     """Γ | Σ ⊢ ? : τ, in about `fuel` nodes. `unused` holds the variables that nothing uses yet."""
 
     language: Language
-    context: Mapping[str, Goal]
+    context: dict[str, Goal]
     draws: Draws
     goal: Goal
     fuel: float
@@ -97,10 +97,7 @@ def _finish(choices: Choices, task: Task) -> Step:
         )
     variables = [name for name in reversed(context) if fits(context[name], goal)]
     weights = [12 if name in unused else 3 for name in variables]
-    if isinstance(goal, Function):
-        other = 6
-    else:
-        other = 0 if goal.safe else 3
+    other = 6 if isinstance(goal, Function) else 3 * (not goal.safe)
     index = choices.weighted([*weights, other])
     if index < len(variables):
         return _variable(task, variables[index])
@@ -164,7 +161,7 @@ def _callable(task: Task) -> Iterator[tuple[str, list[Function]]]:
         type_, spine = task.context[name], []
         while isinstance(type_, Function):
             spine.append(type_)
-            type_, last = type_.result, type_.draws
+            last, type_ = type_.draws, type_.result
             if fits(type_, task.goal) and task.draws[len(task.draws) - len(last) :] == last:
                 yield name, list(spine)
 
