@@ -5,6 +5,7 @@ A subcommand is the module of its name, with `EXAMPLE`, `configure(parser)` and
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -46,6 +47,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:  # a process of our own: what it builds lives to the end, so collect rarely
+        gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

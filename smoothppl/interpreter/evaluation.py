@@ -112,9 +112,10 @@ def trace_for(program: Program, trace: Sequence[float] | None, seed: int | None)
     expected = inference_of(program).trace
     if trace is not None or not expected:
         return inputs.trace_from([] if trace is None else trace, expected)
-    from smoothppl.native.draws import draw
+    from smoothppl.native.draws import EVALUATION, draws
 
-    return [float(s) for s in draw(tuple(expected), inputs.seed_from(seed), 0, 0, 1)[:, 0]]
+    drawn = draws(tuple(expected), inputs.seed_from(seed), EVALUATION, range(1))
+    return [float(s) for s in drawn.ravel()]
 
 
 def _named(program: Program, point: Sequence[T]) -> dict[str, T]:

@@ -21,7 +21,7 @@ _Value = Callable[[Any], Any] | None
 _PRIMITIVES: dict[int, _Value] = {1: lambda x: None}
 _PRIMITIVES[2] = lambda x: _PRIMITIVES[1]
 
-_CALL_STEPS = 4  # a call costs an evaluator about as much as this many nodes
+_CALL_STEPS = 10  # a call costs an evaluator about as much as this many nodes
 
 
 @limits.deep

@@ -43,7 +43,7 @@ class Partial(Term):
     operands: tuple[Any, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Step:
     """M ⇓ V by `rule`, with the part of the trace that it used and the logarithm of its weight."""
 
@@ -53,6 +53,15 @@ class Step:
     trace: tuple[float, ...]
     log_weight: float
     premises: tuple[Step, ...]
+
+    def __repr__(self) -> str:
+        lines, waiting = [], [(0, self)]
+        while waiting:
+            depth, step = waiting.pop()
+            used = f"   with trace {list(step.trace)}" if step.trace else ""
+            lines.append(f"{'  ' * depth}{step.rule}: {step.term} ⇓ {step.value}{used}")
+            waiting += [(depth + 1, premise) for premise in reversed(step.premises)]
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, slots=True)

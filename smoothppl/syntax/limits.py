@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 SOURCE_CHARACTERS = 2_000_000
-BRACKET_DEPTH = 20_000
+NESTING = 50_000  # tokens of unfinished constructs: 1 for a `(` or a `let`, 7 for an `else if`
 TERM_NODES = 2_000_000
 TYPE_NODES = 200_000
 DRAWS = 50_000

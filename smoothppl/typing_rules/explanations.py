@@ -79,7 +79,7 @@ def _unsafe(unknown: Unknown, constraints: Constraints, types: list[Base]) -> st
     """Why guard safety is lost at `unknown`, if it is lost there and not before."""
     match unknown.kind, unknown.term:
         case ("constant", Param(name)):
-            return f"it depends on `{name}` other than through a draw, as in `sample normal({name}, 1)`"
+            return f"`{name}` reaches it other than through a draw, like `sample normal({name}, 1)`"
         case ("constant", Const(value) as constant):
             return f"it involves the constant {value:g}{_at(constant)}, and constants are not safe"
         case ("transform", Transform() as draw):

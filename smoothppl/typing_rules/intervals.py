@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 from smoothppl.syntax.terms import Param
 
@@ -61,17 +60,17 @@ class Interval:
             return -(-self).inv()
         if not self.positive:
             return Interval(-math.inf, math.inf, nonzero=True)
-        high = _around(1 / self.low)[1] if self.low else math.inf
-        return Interval(max(0.0, _around(1 / self.high)[0]), high, nonzero=True)
+        high = _reciprocal(self.low)[1] if self.low else math.inf
+        return Interval(max(0.0, _reciprocal(self.high)[0]), high, nonzero=True)
 
     def exp(self) -> "Interval":
-        high = _around(math.exp(self.high))[1] if self.high < 709 else math.inf
-        return Interval(max(0.0, _around(math.exp(min(self.low, 709)))[0]), high, nonzero=True)
+        high = _exp(self.high)[1] if self.high < 709 else math.inf
+        return Interval(max(0.0, _exp(min(self.low, 709))[0]), high, nonzero=True)
 
     def log(self) -> "Interval":
         """The logarithms of the positive part."""
-        low = _around(math.log(self.low))[0] if self.low > 0 else -math.inf
-        return Interval(low, _around(math.log(self.high))[1] if self.high > 0 else math.inf)
+        low = _log(self.low)[0] if self.low > 0 else -math.inf
+        return Interval(low, _log(self.high)[1] if self.high > 0 else math.inf)
 
     def hull(self, other: "Interval") -> "Interval":
         return Interval(
@@ -99,6 +98,19 @@ def _around(rounded: float) -> tuple[float, float]:
     return math.nextafter(rounded, -math.inf), math.nextafter(rounded, math.inf)
 
 
+def _reciprocal(x: float) -> tuple[float, float]:
+    is_exact = math.frexp(x)[0] == 0.5 and math.isfinite(1 / x)  # a power of 2
+    return (1 / x, 1 / x) if is_exact else _around(1 / x)
+
+
+def _exp(x: float) -> tuple[float, float]:
+    return (1.0, 1.0) if x == 0 else _around(math.exp(x))
+
+
+def _log(x: float) -> tuple[float, float]:
+    return (0.0, 0.0) if x == 1 else _around(math.log(x))
+
+
 def _sum(a: float, b: float) -> tuple[float, float]:
     total = a + b
     exact = math.isinf(a) or math.isinf(b) or (total - a == b and total - b == a)
@@ -111,7 +123,13 @@ def _product(a: float, b: float) -> tuple[float, float]:
     product = a * b
     if math.isinf(a) or math.isinf(b):
         return product, product
-    if math.isfinite(product) and Fraction(a) * Fraction(b) == product:
-        return product, product
+    if math.isfinite(product):
+        (p, q), (r, s), (t, u) = (
+            a.as_integer_ratio(),
+            b.as_integer_ratio(),
+            product.as_integer_ratio(),
+        )
+        if p * r * u == t * q * s:
+            return product, product
     low, high = _around(product)
     return (max(low, 0.0), high) if (a > 0) == (b > 0) else (low, min(high, 0.0))

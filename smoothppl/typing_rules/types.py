@@ -46,7 +46,21 @@ class Trace:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace):
             return NotImplemented
-        return self is other or (self.length == other.length and list(self) == list(other))
+        if self.length != other.length:
+            return False
+        # Traces share most of their trees, and a part that they share needs no look.
+        ours: list[Trace | Distribution] = [self]
+        theirs: list[Trace | Distribution] = [other]
+        while ours and theirs:
+            if ours[-1] is not theirs[-1]:
+                larger = max(ours, theirs, key=lambda parts: getattr(parts[-1], "length", -1))
+                if isinstance(whole := larger[-1], Trace):
+                    larger[-1:] = whole.parts[::-1]
+                    continue
+                if ours[-1] != theirs[-1]:
+                    return False
+            del ours[-1], theirs[-1]
+        return True
 
     def __hash__(self) -> int:
         return hash(tuple(self))
