@@ -16,6 +16,7 @@ from smoothppl.syntax.program import Program
 from smoothppl.syntax.terms import Term
 
 if TYPE_CHECKING:
+    from smoothppl.interpreter.accuracy import Accuracy, ToleranceError, accuracy
     from smoothppl.interpreter.expectation import expect
     from smoothppl.optimisation.comparing import compare
     from smoothppl.optimisation.comparisons import Comparison
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Accuracy",
     "Comparison",
     "DomainError",
     "Error",
@@ -37,7 +39,9 @@ __all__ = [
     "Report",
     "Run",
     "Term",
+    "ToleranceError",
     "TypingError",
+    "accuracy",
     "check",
     "compare",
     "evaluate",
@@ -60,6 +64,9 @@ __all__ = [
 
 # The names whose modules need NumPy or more are imported when they are first used.
 _HOMES = {
+    "accuracy": "interpreter.accuracy",
+    "Accuracy": "interpreter.accuracy",
+    "ToleranceError": "interpreter.accuracy",
     "expect": "interpreter.expectation",
     "optimise": "optimisation.optimising",
     "validate": "properties.campaign",
