@@ -11,7 +11,6 @@ from smoothppl.cli.arguments import (
     program_from,
 )
 from smoothppl.cli.output import emit_json, progress, say, show
-from smoothppl.interpreter.checking import check
 from smoothppl.optimisation.estimators import ESTIMATORS
 from smoothppl.optimisation.optimising import optimise
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped
@@ -110,17 +109,13 @@ def _resume(arguments: argparse.Namespace) -> str | None:
 
 
 def _announce(run: Run) -> None:
-    verdicts = vars(check(run.program).guarantees)
-    found = (f"{name} {'guaranteed' if holds else 'not shown'}" for name, holds in verdicts.items())
-    resumed = f"; resuming after step {run.step:,}" if run.step else ""
-    say(f"{run.program.name}: {run.settings}{resumed}")
-    say(f"guarantees: {', '.join(found)}")
-    if not all(verdicts.values()):
-        say("`smoothppl check` says why")
+    say(run.heading)
+    if run.step:
+        say(f"resuming after step {run.step:,}")
 
 
 def _show(run: Run, arguments: argparse.Namespace) -> None:
     if arguments.json:
-        emit_json(run.as_json() | {"guarantees": vars(check(run.program).guarantees)})
+        emit_json(run.as_json())
     else:
         show(run)

@@ -86,8 +86,13 @@ def of_comparison(name: str, rows: Sequence["Row"]) -> Figure:
         everything.append(values)
         if np.isfinite(values[half]).any():
             ends[row.label] = values[half][np.isfinite(values[half])]
-    whole.set(xlabel="step", ylabel="exact objective", title="the whole run")
-    late.set(xlabel="step", title="the second half")
+    whole.set(
+        xlabel="step",
+        ylabel="exact objective",
+    )
+    whole.set_title("the whole run", fontsize="medium")
+    late.set_xlabel("step")
+    late.set_title("the second half", fontsize="medium")
     if ends:
         figure.legend(loc="outside lower center", ncols=min(len(everything), 6), frameon=False)
         _scale(whole, np.concatenate(everything))
@@ -165,5 +170,6 @@ def _zoom(axes: Axes, ends: dict[str, Any]) -> None:
     shown = np.concatenate([ends[name] for name in kept])
     if len(kept) < len(ends):
         axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
-        axes.set_title("the second half, closer")
+        left_out = "; ".join(name for name in ends if name not in kept)
+        axes.set_title(f"the second half, without {left_out}", fontsize="medium", wrap=True)
     axes.yaxis.set_major_locator(MaxNLocator(6))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.checking import warn_if_biased
 from smoothppl.interpreter.compiled import ProgramWarning, warn_if_untyped
 from smoothppl.interpreter.files import check_writable
 from smoothppl.optimisation.descent import Descent, Progress
@@ -50,6 +51,7 @@ def optimise(
 
     By default: `smooth` at η = 0.1, 10,000 Adam steps of 16 samples at a falling rate, on the
     native engine. `eta_schedule` is True or (k₀, p). `samples` is for the final objective.
+    `tolerance` chooses η by `accuracy`.
     `resume` continues a run until it has `steps` steps in all. `on_start(run)` is called before
     the first step, and `progress(done, total)` often.
 
@@ -74,12 +76,21 @@ def optimise(
         seed=seed,
     )
     warn_if_untyped(run.program)
+    if run.settings.estimator == "reparam":
+        warn_if_biased(run.program)
+    if tolerance is not None:
+        tolerance = inputs.positive_number(tolerance, "the tolerance")
+        if run.settings.eta is None or eta or eta_schedule or resume:
+            note = "it goes with `smooth`, and not with an eta, a schedule or a saved run"
+            raise InputError("a tolerance chooses the η of a new run", note=note)
     began = time.perf_counter()
     descent = Descent(run.program, run.settings.estimator, run.settings.engine)
     run = replace(run, compile_seconds=time.perf_counter() - began)
+    if tolerance is not None:
+        run = replace(run, settings=replace(run.settings, eta=_eta_for(tolerance, run, descent)))
     if on_start:
         on_start(run)
-    run = _completed(run, descent, samples, out, progress)
+    run = _completed(run, descent, lambda end: _objective(end, samples), out, progress)
     if plot is not None:
         run.plot(plot)
     return run
@@ -130,10 +141,22 @@ def with_parameters(program: Program) -> Program:
     return program
 
 
+def _eta_for(tolerance: float, run: Run, descent: Descent) -> float:
+    """Over the declared ranges or, where one is missing, around the end of a trial run."""
+    from smoothppl.interpreter.accuracy import accuracy
+
+    around = None
+    if any(parameter.bounds is None for parameter in run.program.parameters):
+        note = "a parameter has no range, so the tolerance is met only near the end of a trial run"
+        warnings.warn(ProgramWarning(note), stacklevel=3)
+        around = _completed(run, descent, lambda _: _UNFINISHED, None, None).params
+    return accuracy(run.program, tolerance, around=around, seed=run.settings.seed).eta
+
+
 def _completed(
     run: Run,
     descent: Descent,
-    samples: int | None,
+    objective: Callable[[Run], Objective],
     out: File | None,
     report: Callable[[int, int], object] | None,
 ) -> Run:
@@ -147,7 +170,7 @@ def _completed(
             if out is not None and now - saved > _SAVE_SECONDS:
                 run.save(out)
                 saved = time.perf_counter()
-        run = replace(run, objective=_objective(run, samples))
+        run = replace(run, objective=objective(run))
     except DomainError as error:
         raise Stopped(error, run) from None
     except KeyboardInterrupt:
@@ -164,5 +187,5 @@ def _objective(run: Run, samples: int | None) -> Objective:
         return objective_at(run.program, run.theta, run.settings.seed, samples)
     except DomainError as error:
         message = f"the exact objective is undefined at the result: {error.message}"
-        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=4)
+        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=5)
         return undefined(error)

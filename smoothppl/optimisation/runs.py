@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.checking import Guarantees, analysis_of, check
 from smoothppl.native.draws import Floats
 from smoothppl.native.state import Coordinates
 from smoothppl.optimisation.descent import Progress
@@ -57,6 +58,22 @@ class Run:
         etas = self.settings.etas(range(max(self.step, 1), max(self.step, 1) + 1))
         return etas[0] if etas else None
 
+    @property
+    def guarantees(self) -> Guarantees:
+        """Those of `check`. Where the analysis gives them all, the slower types are not asked."""
+        if not any(analysis_of(self.program).conditions.values()):
+            return Guarantees(total=True, sgd_correct=True, uniform_convergence=True)
+        return check(self.program).guarantees
+
+    @property
+    def heading(self) -> str:
+        """What is run, and which guarantees the program has."""
+        verdicts = vars(self.guarantees)
+        given = ", ".join(name for name, holds in verdicts.items() if holds) or "none"
+        if missing := ", ".join(name for name, holds in verdicts.items() if not holds):
+            given += f"; not shown: {missing} (`check` says why)"
+        return f"{self.program.name}: {self.settings}\nguarantees: {given}"
+
     def save(self, path: str | os.PathLike[str]) -> None:
         from smoothppl.optimisation.saving import save_run
 
@@ -77,6 +94,7 @@ class Run:
             "step": self.step,
             "last_eta": self.eta,
             "settings": vars(self.settings),
+            "guarantees": vars(self.guarantees),
         }
 
     def __str__(self) -> str:
@@ -91,7 +109,7 @@ class Run:
         return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
 
     def __repr__(self) -> str:
-        return f"{self.program.name}: {self.settings}\n{self}"
+        return f"{self.heading}\n\n{self}"
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'

@@ -10,6 +10,7 @@ shift a draw once: in `sample normal(t, 1) < u`, it is compared with `u`.
 from collections import Counter
 from dataclasses import dataclass
 
+from smoothppl.graph.analysis.ranges import ranges
 from smoothppl.graph.nodes import Builder, Graph, Node
 from smoothppl.optimisation.surrogates import (
     NotApplicable,
@@ -18,13 +19,13 @@ from smoothppl.optimisation.surrogates import (
     copy,
     depends_on_parameters,
     guard_span,
+    if_below,
     log_density_slope,
     same,
     stop,
     total,
     variation,
 )
-from smoothppl.typing_rules.intervals import REALS, Interval, declared, point
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,32 @@ def score(graph: Graph) -> Graph:
         return stop(same(node, builder, earlier)) if index in draws else None
 
     nodes = copy(graph, builder, at_fixed_draws)
-    f = nodes[-1]
-    if terms := [term for draw in draws.values() for term in _log_q(graph, draw, nodes)]:
+    f, taken = nodes[-1], _taken(graph, nodes)
+    # A draw in an untaken branch adds nothing to the mean, and its density may be undefined.
+    if terms := [_where(taken[z], total(_log_q(graph, draw, nodes))) for z, draw in draws.items()]:
         f += stop(f) * total(terms)
     return builder.finish(f.index, graph.params, graph.trace)
+
+
+def _taken(graph: Graph, nodes: list[Real]) -> dict[int, Real | None]:
+    """For each node, one that is negative where the result uses it, or None if it always does."""
+    uses: dict[int, list[Real | None]] = {graph.output: [None]}
+    taken: dict[int, Real | None] = {}
+    for index in range(graph.output, -1, -1):
+        op, operands, _, _ = graph.nodes[index]
+        ways = dict.fromkeys(uses.pop(index))
+        taken[index] = here = None if None in ways else total(filter(None, ways))
+        for position, operand in enumerate(operands):
+            way = here
+            if op == "if" and position > 0:
+                signs = (-1, 0) if position == 1 else (0, -1)
+                way = _where(here, if_below(nodes[operands[0]], *signs))
+            uses.setdefault(operand, []).append(way)
+    return taken
+
+
+def _where(taken: Real | None, x: Real) -> Real:
+    return x if taken is None else if_below(taken, x, 0)
 
 
 def _log_q(graph: Graph, draw: _Draw, nodes: list[Real]) -> list[Real]:
@@ -89,7 +112,7 @@ def _log_q(graph: Graph, draw: _Draw, nodes: list[Real]) -> list[Real]:
 def _draws(graph: Graph) -> dict[int, _Draw]:
     """By its last node, each draw that a parameter moves, up to the last step that moves it."""
     uses = Counter(operand for node in graph.nodes for operand in node.operands)
-    ranges, moves = _ranges(graph), depends_on_parameters(graph)
+    values, moves = ranges(graph).of, depends_on_parameters(graph)
     draws: dict[int, _Draw] = {}
 
     def extended(draw: _Draw, index: int) -> _Draw | None:
@@ -99,10 +122,10 @@ def _draws(graph: Graph) -> dict[int, _Draw]:
         moved = any(moves[c] for c in others)
         invertible = {
             "neg": True,
-            "mul": all(ranges[c].excludes_zero for c in others),
+            "mul": all(values[c].excludes_zero for c in others),
             "add": draw.whole_line and not (moved and draw.shifted),
             "exp": draw.whole_line,
-            "log": ranges[draw.last].positive,
+            "log": values[draw.last].positive,
             "inv": not draw.whole_line,
         }
         if uses[draw.last] > 1 or not invertible.get(op):
@@ -126,29 +149,6 @@ def _draws(graph: Graph) -> dict[int, _Draw]:
         if draw.moved:
             moving[draw.last] = draw
     return moving
-
-
-def _ranges(graph: Graph) -> list[Interval]:
-    """What each node can be, on all of Θ and for almost all samples."""
-    ranges: list[Interval] = []
-    for op, operands, value, _ in graph.nodes:
-        given = [ranges[i] for i in operands]
-        if op == "const":
-            ranges.append(point(value))
-        elif op == "param":
-            ranges.append(declared(graph.params[int(value)]))
-        elif op == "sample":
-            lowest = graph.trace[int(value)].family.lowest
-            ranges.append(Interval(lowest, REALS.high, nonzero=lowest == 0))
-        elif op == "if":
-            ranges.append(given[1].hull(given[2]))
-        elif op == "mul":
-            ranges.append(given[0].square() if len(set(operands)) == 1 else given[0] * given[1])
-        elif op == "add":
-            ranges.append(given[0] + given[1])
-        else:
-            ranges.append(-given[0] if op == "neg" else getattr(given[0], op)())
-    return ranges
 
 
 def _refuse_moving_guards(graph: Graph, draws: dict[int, _Draw]) -> None:

@@ -1,0 +1,238 @@
+"""An estimator's mean, by sampling, against the exact objective's slope, by quadrature.
+
+Each comparison allows 5 standard errors, so that the few hundred of them together raise a false
+alarm on about one seed in 5,000.
+"""
+
+import random
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import smoothppl as sp
+from smoothppl.graph.evaluation import node_values
+from smoothppl.graph.nodes import Builder
+from smoothppl.interpreter import quadrature
+from smoothppl.interpreter.compiled import graph_of
+from smoothppl.optimisation import lyy18, reference, surrogates
+from smoothppl.optimisation.boundaries import moving_boundaries
+from smoothppl.optimisation.estimators import surrogate
+from smoothppl.optimisation.surrogates import NotApplicable, Real
+from smoothppl.semantics.numbers import FLOATS
+from smoothppl.syntax.distributions import Distribution
+
+DECLARED = "param t : real = 0.3; param u : real = -0.4; param s : pos = 0.8;\n"
+
+
+def true_gradient(program, h=1e-3):
+    steps = h * np.eye(len(program.start))
+    thetas = np.array(program.start) + np.vstack([steps, -steps])
+    means = quadrature.means(graph_of(program), thetas, None, tolerance=1e-7)
+    assert means.error.max() < 1e-5
+    ahead, behind = means.value.reshape(2, -1)
+    return (ahead - behind) / (2 * h)
+
+
+def outcome(program, estimator, expected, samples=60_000):
+    """'refuted'; else 'held' if the comparison could have seen a bias of a tenth."""
+    graph = surrogate(program, estimator)
+    rows = reference.sample(graph, program.start, None, 1, 0, range(samples), gradient=True)[:, 1:]
+    allowed = 5 * rows.std(axis=0) / samples**0.5 + 1e-3
+    if (abs(rows.mean(axis=0) - expected) > allowed).any():
+        return "refuted"
+    return "held" if allowed.max() < 0.1 * max(1, abs(expected).max()) else "inconclusive"
+
+
+def generated(seed):
+    """Two draws, and nested conditionals on two affine guards, each written in several ways."""
+    choose = random.Random(seed)
+
+    def number():
+        return f"({choose.choice([-1, 1]) * choose.randint(5, 15) / 10})"
+
+    def leaf():
+        return choose.choice([number(), f"{number()} * x", "t * y", "0.3 * x * y", "u + s"])
+
+    forms = [
+        choose.choice(["x", f"x + {number()}"]),
+        f"{number()} * x + {number()} * y + {number()}",
+    ]
+
+    def conditional(depth):
+        form = choose.choice(forms)
+        guard = choose.choice([f"{form} < 0", f"{form} > 0", f"{number()} * ({form}) >= 0"])
+        below, otherwise = (
+            conditional(depth - 1) if depth and choose.random() < 0.5 else leaf() for _ in range(2)
+        )
+        return f"(if {guard} then {below} else {otherwise})"
+
+    x = choose.choice(["normal(t, s)", "logistic(t, 0.5 * s)", "normal + t"])
+    y = choose.choice(["normal(u, 1)", "normal(u + x, s)", "exponential * s", "gamma(3) * s / 2"])
+    body = f"{conditional(1)} {choose.choice('+*')} {conditional(0)} + {conditional(0)}"
+    return sp.parse(f"{DECLARED}let x = sample {x} in let y = sample {y} in {body}")
+
+
+def test_score_and_lyy18_are_unbiased_on_generated_programs_and_reparam_is_not():
+    found = {"score": [], "lyy18": [], "reparam": []}
+    for seed in range(24):
+        program = generated(seed)
+        expected = true_gradient(program)
+        for estimator, outcomes in found.items():
+            outcomes.append(outcome(program, estimator, expected))
+    for estimator in ("score", "lyy18"):
+        assert "refuted" not in found[estimator], (estimator, found[estimator])
+        assert found[estimator].count("held") >= 20, (estimator, found[estimator])
+    assert found["reparam"].count("refuted") >= 20, found["reparam"]
+
+
+SHARED = "let z = sample normal(t, s) in (if z < 0.3 then 1 else 2) * (if {} then 3 else -1)"
+
+
+@pytest.mark.parametrize(
+    "guard", ["z < 0.3", "z > 0.3", "2 * z < 0.6", "z - 0.1 - 0.2 < 0", "(0.3 - z) / 7 <= 0"]
+)
+def test_conditionals_that_share_a_boundary_flip_together_and_count_once(guard):
+    program = sp.parse(DECLARED + SHARED.format(guard))
+    assert len(moving_boundaries(graph_of(program))) == 1
+    for estimator in ("score", "lyy18"):
+        assert outcome(program, estimator, true_gradient(program)) == "held"
+
+
+def test_the_test_refutes_an_lyy18_that_takes_a_shared_boundary_for_two(monkeypatch):
+    program = sp.parse(DECLARED + SHARED.format("2 * z < 0.6"))
+    (guards,) = moving_boundaries(graph_of(program))
+    monkeypatch.setattr(lyy18, "moving_boundaries", lambda graph: [[guard] for guard in guards])
+    assert outcome(program, "lyy18", true_gradient(program)) == "refuted"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "if sample cauchy(t, s) < 0.5 then u else 2",
+        "if sample exponential / s < 1 then t else 2",
+        "if -(sample normal + t) * s < 0.5 then u else 2",
+        "if t + s * sample normal(0, 1) < 0 then u else 2",
+        "if sample normal < t then 0 else 1",
+        "if sample normal(t, 1 + u^2) < 0 then 0 else 1",
+        "let x = sample normal in let y = sample normal(x + t, s) in if x + y < 0 then x else y",
+        # No parameter moves the guard that is not affine.
+        "if (sample normal)^2 < 1 then (if sample normal(t, s) < 0 then 0 else 2) else u",
+        # The untaken branch is undefined.
+        "let z = sample normal(t, s) in if z < 0.5 then 0 else log z",
+        "let z = sample normal(t, s) in if z < 0.5 then 0 else sample normal(log z + u, s)",
+    ],
+)
+@pytest.mark.parametrize("estimator", ["score", "lyy18"])
+def test_both_are_unbiased(body, estimator):
+    program = sp.parse(DECLARED + body)
+    assert outcome(program, estimator, true_gradient(program)) == "held"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "if exp(sample normal(t, 0.5)) * s < 1 then 0 else 1",
+        "if s / sample gamma(3) < 0.4 then 0 else 1",
+        "if inv(s * sample gamma(3)) * exp t < 0.4 then 0 else 1",
+        "if log(s * sample exponential) + t < 0 then 0 else 1",
+        "let z = sample normal(t, s) in if z * z < 1 then u else 1",
+        "let a = (if sample normal(t, 1) < 0 then 0 else 1) in a * sample normal(u, s)",
+        # These draws cannot be held fixed, and are differentiated through.
+        "(sample exponential + t)^2 / 4 + (u * sample normal)^2",
+    ],
+)
+def test_score_is_unbiased_beyond_affine_guards(body):
+    program = sp.parse(DECLARED + body)
+    assert outcome(program, "score", true_gradient(program)) == "held"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "let z = sample normal(t, s) in if z < u then z else 2",
+        "if sample exponential + t < 1 then 0 else 1",
+        "let x = sample exponential in if x < t then log x else 2",
+        # At the start, x has the coefficient 0.
+        "if (t - 0.3) * sample normal + u * sample logistic + 0.5 < 0 then 0 else 1",
+        "let x = sample normal in if x + sample normal - x < t then x else 2",
+        "if (if 1 < 2 then sample normal else sample logistic) < t then 0 else 1",
+        # Two boundaries that coincide at the start, and move apart.
+        "let z = sample normal in (if z < t then 1 else 0) + (if z < u + 0.7 then 5 else 0)",
+        # A factor whose sign is a parameter's.
+        "let z = sample normal(t, 1) in (if z < 0 then 1 else 2) * (if u * z < 0 then 3 else -1)",
+    ],
+)
+def test_lyy18_is_unbiased_where_parameters_reach_guards_directly(body):
+    program = sp.parse(DECLARED + body)
+    assert outcome(program, "lyy18", true_gradient(program), samples=150_000) == "held"
+
+
+def test_on_the_papers_first_example_each_estimate_is_its_closed_form():
+    program, theta = sp.load("biased"), 0.7
+    s = reference.draws(graph_of(program).trace, 0, 0, range(50))[:, 0]
+    f = -0.5 * theta**2 + (s + theta >= 0)
+    expected = {"reparam": -theta, "score": f * s - theta, "lyy18": -theta + stats.norm.pdf(theta)}
+    for estimator, slopes in expected.items():
+        graph = surrogate(program, estimator)
+        rows = reference.sample(graph, [theta], None, 0, 0, range(50), gradient=True)
+        np.testing.assert_allclose(rows[:, 0], f, rtol=1e-12)
+        np.testing.assert_allclose(rows[:, 1], slopes, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "body", "guard", "reason"),
+    [
+        ("score", "if t < 0 then 0 else 1", "if t < 0", "`t` reaches"),
+        ("score", "let z = sample normal(t, 1) in if z < u then z else 1", "z < u", "`u` reaches"),
+        ("score", "if sample normal(t, 1) < u then 0 else 1", "sample normal(t, 1) < u", "`u`"),
+        ("score", "if sample exponential < t then 0 else 1", "sample exponential < t", "`t`"),
+        ("score", "if t * sample normal < 1 then 0 else 1", "t * sample normal < 1", "`t`"),
+        ("lyy18", "if t < 1 then 0 else 1", "t < 1", "on no sample"),
+        ("lyy18", "let x = sample normal in if x - x < t then 0 else 1", "x - x < t", "no sample"),
+        ("lyy18", "let z = sample normal(t, 1) in if z * z < 1 then 0 else 1", "z * z", "affine"),
+        ("lyy18", "if exp(sample normal) < s then 0 else 1", "exp(sample normal) < s", "affine"),
+    ],
+)
+def test_a_refusal_points_at_the_guard(estimator, body, guard, reason):
+    with pytest.raises(NotApplicable, match=reason) as refusal:
+        surrogate(sp.parse(DECLARED + body), estimator)
+    assert (refusal.value.line, refusal.value.column) == (2, body.index(guard) + 1)
+
+
+def test_boundaries_that_differ_by_a_hair_are_distinct():
+    body = "let z = sample normal(t, 1) in sum i in 0..2 of if z < 1e9 + i * 1e-9 then 0 else 1"
+    assert len(moving_boundaries(graph_of(sp.parse(DECLARED + body)))) == 2
+
+
+@pytest.mark.parametrize("estimator", ["score", "lyy18"])
+def test_surrogates_grow_linearly_although_each_guard_depends_on_every_earlier_draw(estimator):
+    def size(count):
+        program = sp.parse(f"""{DECLARED} let x[0] = 0;
+            let x[i in 1..{count}] = sample normal(x[i - 1] + t, s);
+            sum i in 1..{count} of if x[i] < 1 then 0 else i""")
+        return len(surrogate(program, estimator).nodes)
+
+    assert size(400) < 10.5 * size(40)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "frozen"),
+    [
+        (Distribution("normal"), stats.norm()),
+        (Distribution("exponential"), stats.expon()),
+        (Distribution("logistic"), stats.logistic()),
+        (Distribution("cauchy"), stats.cauchy()),
+        (Distribution("gamma", 2.5), stats.gamma(2.5)),
+    ],
+)
+@pytest.mark.parametrize("x", [0.2, 3.0])
+def test_densities_are_scipys(distribution, frozen, x):
+    def at_x(formula):
+        builder = Builder()
+        result = formula(distribution, Real(builder, builder.constant(x)))
+        return node_values(builder.finish(result.index, (), ()), FLOATS, [], [], None)[-1]
+
+    slope = (frozen.logpdf(x + 1e-6) - frozen.logpdf(x - 1e-6)) / 2e-6
+    assert at_x(surrogates.log_density) == pytest.approx(frozen.logpdf(x), rel=1e-12)
+    assert at_x(surrogates.log_density_slope) == pytest.approx(slope, rel=1e-6)
