@@ -12,6 +12,7 @@ from smoothppl.syntax.errors import InputError, unknown
 # With a single column, the first wins: a comma in a cell is then part of its number.
 _DELIMITERS = ";\t,|"
 _HEADER_WITHIN = 200  # rows
+_PLAIN_FORMS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 
 
 def _spelling(mark: str, groups: str) -> re.Pattern[str]:
@@ -89,7 +90,7 @@ def _rows(text: str, name: str, delimiter: str) -> list[tuple[int, list[str]]]:
 def _cleaned(cell: str) -> str:
     if not cell.isascii():
         cell = "".join(" " if c.isspace() else c for c in cell if unicodedata.category(c) != "Cf")
-    return cell.replace("−", "-").strip()
+    return cell.translate(_PLAIN_FORMS).strip()
 
 
 def _folded(heading: str) -> str:

@@ -28,7 +28,7 @@ from smoothppl.syntax.terms import (
 )
 from smoothppl.typing_rules.intervals import REALS, Interval, declared, point
 
-_STEPS = 100_000  # a T that takes longer is not shown diffeomorphic
+_STEPS = 10_000  # a T that takes longer is not shown diffeomorphic
 
 
 @dataclass(frozen=True, slots=True)

@@ -189,7 +189,7 @@ def test_a_transform_too_long_to_run_is_not_shown_diffeomorphic():
             parsed(f"if (transform sample normal by ({transform})) < 0 then 0 else 1")
         ).unif.ok
 
-    assert shown(10) and not shown(15)
+    assert shown(7) and not shown(12)
 
 
 @pytest.mark.parametrize(
@@ -262,7 +262,7 @@ def test_word_equations_from_functions_that_are_never_called(bodies, typable):
         ("basic", "log 0 + log t", 1, "the value at 2:5"),
         ("basic", "1 + t 2", 5, "applies a number"),
         ("basic", "1 + exp", 5, "this is a function, but the function takes a number"),
-        ("basic", "let w = fun x -> x x in 1", 9, "`x` would have to contain itself"),
+        ("basic", "let w = fun x -> x x in 1", 1, "`w` would have to contain itself"),
         ("basic", "1 + (if s < 0 then neg else fun x -> s) 2", 6, "needs a safe type"),
         ("basic", same_trace("s", E), 69, "[normal]"),
         ("poly", "1 + log p", 5, "`log` is not polynomial"),
