@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from smoothppl.optimisation.comparisons import Comparison
     from smoothppl.optimisation.optimising import optimise
     from smoothppl.optimisation.runs import Run
+    from smoothppl.oracle.conformance import conform
     from smoothppl.properties.campaign import validate
 
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ __all__ = [
     "accuracy",
     "check",
     "compare",
+    "conform",
     "evaluate",
     "exp",
     "expect",
@@ -70,6 +72,7 @@ _HOMES = {
     "expect": "interpreter.expectation",
     "optimise": "optimisation.optimising",
     "validate": "properties.campaign",
+    "conform": "oracle.conformance",
     "Run": "optimisation.runs",
     "compare": "optimisation.comparing",
     "Comparison": "optimisation.comparisons",

@@ -1,0 +1,62 @@
+"""`smoothppl conform`"""
+
+import argparse
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+
+from smoothppl.cli.output import emit_json, progress, say, show
+from smoothppl.interpreter.loading import load
+from smoothppl.oracle.conformance import EXAMPLES, EXAMPLES_OF_PROGRAM, TIMEOUT, conform
+from smoothppl.syntax.errors import InputError
+
+EXAMPLE = "smoothppl conform -- python -m smoothppl.oracle.native_backend"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTION...] -- COMMAND..."
+    add = parser.add_argument
+    add("command", metavar="COMMAND", nargs="*", help="starts the backend; no shell reads it")
+    counts = f"{EXAMPLES}, or {EXAMPLES_OF_PROGRAM} with --program"
+    add("--examples", type=int, metavar="N", help=f"how many cases (default: {counts})")
+    add("--seed", type=int, default=0, metavar="N", help="another seed gives other cases")
+    waiting = "how long to wait for each line (default: %(default)g)"
+    add("--timeout", type=float, default=TIMEOUT, metavar="SECONDS", help=waiting)
+    add("--program", metavar="PROGRAM", help="ask only about this file or built-in example")
+    add("--replay", metavar="REQUEST", help="ask only this request, or those in this file")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not arguments.command:
+        raise InputError("no backend", note="give its command: smoothppl conform -- ./backend")
+    with _interrupted_when_terminated(), progress("cases") as update:
+        report = conform(
+            arguments.command,
+            examples=arguments.examples,
+            seed=arguments.seed,
+            timeout=arguments.timeout,
+            program=None if arguments.program is None else load(arguments.program),
+            replay=arguments.replay,
+            progress=update,
+        )
+    never_started = report.failure is not None and report.failure.kind == "start"
+    if report.failure and never_started:
+        say(f"smoothppl: {report.failure.message}")
+    if arguments.json:
+        emit_json(report.to_json())
+    elif not never_started:
+        show(report)
+    return InputError.exit_status if never_started else 0 if report.ok else 1
+
+
+@contextlib.contextmanager
+def _interrupted_when_terminated() -> Iterator[None]:
+    """The backend has a session of its own, so a signal to us must unwind for it to be ended."""
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    signal.signal(number, signal.default_int_handler)
+                    restore.callback(signal.signal, number, signal.SIG_DFL)
+        yield

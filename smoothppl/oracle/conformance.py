@@ -1,0 +1,227 @@
+"""`conform`: ask a backend many cases, judge its answers, and shrink the first that is wrong."""
+
+import contextlib
+import itertools
+import os
+import shlex
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from smoothppl.interpreter import inputs
+from smoothppl.oracle.backends import Backend, CallableBackend, CommandBackend
+from smoothppl.oracle.cases import Case
+from smoothppl.oracle.expected import Outcome, difference, outcomes
+from smoothppl.oracle.generation import Judged, cases_for
+from smoothppl.oracle.protocol import OFFERS, BackendError, Greeting, greeting_of, request_text
+from smoothppl.oracle.report import Conformance, Failure
+from smoothppl.oracle.rounding import UnfairError
+from smoothppl.oracle.selection import Replay, cases_of_program, replayed, requests_in
+from smoothppl.oracle.shrinking import shrink
+from smoothppl.syntax.errors import InputError
+from smoothppl.syntax.program import Program
+from smoothppl.syntax.terms import size
+
+EXAMPLES = 1500
+EXAMPLES_OF_PROGRAM = 20
+TIMEOUT = 15.0
+
+_LONGEST_ARGUMENT = 4000  # a longer request is replayed by running again
+
+Function = Callable[[dict[str, Any]], Any]
+
+
+def conform(
+    backend: Function | Sequence[str | os.PathLike[str]],
+    *,
+    offers: Sequence[str] | None = None,
+    precision: str | None = None,
+    first_order: bool | None = None,
+    examples: int | None = None,
+    seed: int = 0,
+    timeout: float = TIMEOUT,
+    program: Program | None = None,
+    replay: Replay | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Conformance:
+    """Test `backend` against the reference. The result is true if it passed, and prints why not.
+
+    `backend` is a command, as a list of words, or a function from a request to an answer. For a
+    function, `offers` (default: all), `precision` ("float64") and `first_order` (False) stand in
+    for the greeting. `timeout` is the seconds that a command has for each line.
+
+    In place of the usual cases, `program` asks about that program, and `replay` asks a request
+    (a dictionary or its JSON) or a file of them.
+    """
+    timeout, seed = inputs.positive_number(timeout, "the timeout"), inputs.seed_from(seed)
+    if program is not None and replay is not None:
+        raise InputError("give either a program or a replay, not both")
+    requests = None if replay is None else requests_in(replay)
+    usual = len(requests) if requests else EXAMPLES if program is None else EXAMPLES_OF_PROGRAM
+    count = usual if examples is None else inputs.whole_number(examples, "examples")
+    client = _backend_of(backend, timeout, offers, precision, first_order)
+    with contextlib.closing(client):
+        try:
+            greeting = client.greet()
+        except BackendError as error:
+            return Conformance(seed=seed, failure=_unanswered(error))
+        cases: Iterator[Judged]
+        if requests is not None:
+            cases = replayed(requests, greeting)
+        elif program is not None:
+            cases = cases_of_program(program, greeting, seed)
+        else:
+            cases = cases_for(greeting, seed)
+        run = _Run(client, greeting)
+        failure = run.first_failure(itertools.islice(cases, count), count, progress)
+    reasons = dict(run.reasons.most_common(20))
+    return Conformance(
+        cases=run.asked,
+        unsupported=run.reasons.total(),
+        reasons=reasons,
+        failure=failure and _with_replay(failure, client, run.stands_alone),
+        seed=seed,
+        offers=greeting.offers,
+        precision=greeting.precision.name,
+        first_order=greeting.first_order,
+    )
+
+
+def assert_conforms(backend: Function | Sequence[str], **options: Any) -> Conformance:
+    """`conform` for a test: a failure is an `AssertionError` that holds the whole report."""
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    report = conform(backend, **options)
+    if not report.ok:
+        raise AssertionError(str(report))
+    return report
+
+
+def _backend_of(
+    backend: Any, timeout: float, offers: Any, precision: Any, first_order: Any
+) -> Backend:
+    if callable(backend):
+        offers = OFFERS if offers is None else offers
+        precision = "float64" if precision is None else precision
+        return CallableBackend(backend, greeting_of(offers, precision, first_order or False))
+    is_list = isinstance(backend, list | tuple) and backend
+    if not is_list or not all(isinstance(word, str | os.PathLike) for word in backend):
+        raise InputError(
+            "a backend is a function, or a command as a list of words",
+            note='for example ["python", "backend.py"]',
+        )
+    if (offers, precision, first_order) != (None, None, None):
+        raise InputError("a command states its offers, precision and first_order in its greeting")
+    return CommandBackend([os.fspath(word) for word in backend], timeout)
+
+
+class _Run:
+    """One backend's way through a list of cases."""
+
+    def __init__(self, backend: Backend, greeting: Greeting) -> None:
+        self.backend, self.greeting = backend, greeting
+        self.asked = 0
+        self.reasons: Counter[str] = Counter()
+        self.stands_alone = True  # the failure does not depend on the requests before it
+
+    def first_failure(
+        self, cases: Iterable[Judged], count: int, progress: Callable[[int, int], object] | None
+    ) -> Failure | None:
+        needed: set[str] = set()
+        shown: set[str] = set()
+        for case, admitted in cases:
+            self.asked += 1
+            verdict = self._verdict(case, admitted)
+            if isinstance(verdict, Failure):
+                return self._shrunk(case, verdict)
+            needed.update(case.needs)
+            if verdict is None:
+                shown.update(case.needs)
+            else:
+                self.reasons[verdict] += 1
+            if progress:
+                progress(self.asked, count)
+        if not shown:
+            return Failure(kind="unsupported", message="the backend answered none of the cases")
+        if missing := [offer for offer in OFFERS if offer in needed - shown]:
+            message = f"the backend offers `{missing[0]}` but answered no case that needs it"
+            return Failure(kind="unsupported", message=message)
+        return None
+
+    def _verdict(self, case: Case, admitted: Sequence[Outcome]) -> Failure | str | None:
+        """None for a right answer, and the backend's reason for an unsupported case."""
+        try:
+            answer = self.backend.ask(case)
+        except BackendError as error:
+            return _about(case, _unanswered(error))
+        if answer.unsupported is not None:
+            return answer.unsupported
+        if (wrong := difference(admitted, answer)) is None:
+            return None
+        what = "value" if wrong.parameter is None else f"derivative for `{wrong.parameter}`"
+        failure = Failure(
+            kind="value" if wrong.parameter is None else "gradient",
+            message=f"the {case.needs[0]} {what} is wrong",
+            parameter=wrong.parameter,
+            expected=wrong.target.expected,
+            got=wrong.got,
+            tolerance=wrong.target.tolerance,
+        )
+        return _about(case, failure)
+
+    def _shrunk(self, case: Case, failure: Failure) -> Failure:
+        if failure.kind == "hang":  # each step would cost a whole timeout
+            return failure
+        alike = ("value", "gradient") if failure.expected is not None else (failure.kind,)
+
+        def retry(candidate: Case) -> tuple[Case, Failure] | None:
+            try:
+                verdict = self._verdict(candidate, outcomes(candidate, self.greeting.precision))
+            except UnfairError:
+                return None
+            is_alike = isinstance(verdict, Failure) and verdict.kind in alike
+            return (candidate, verdict) if is_alike and isinstance(verdict, Failure) else None
+
+        def afresh(candidate: Case) -> bool:
+            self.backend.close()
+            return retry(candidate) is not None
+
+        smallest, its_failure = shrink(case, self.greeting, (case, failure), retry)
+        if afresh(smallest):
+            return its_failure
+        self.stands_alone = smallest is not case and afresh(case)
+        return failure
+
+
+def _unanswered(error: BackendError) -> Failure:
+    return Failure(kind=error.kind, message=error.message, stderr=error.stderr)
+
+
+def _about(case: Case, failure: Failure) -> Failure:
+    return replace(
+        failure,
+        aim=case.aim,
+        source=case.source,
+        size=size(case.program.term),
+        params=dict(case.params),
+        trace=list(case.trace),
+        eta=case.eta,
+        request=request_text(case, 1),
+    )
+
+
+def _with_replay(failure: Failure, backend: Backend, stands_alone: bool) -> Failure:
+    if failure.request is None:
+        return failure
+    if not stands_alone:
+        note = "; asked again on its own, the case passes: does state outlive a request?"
+        return replace(failure, message=failure.message + note)
+    if len(failure.request) > _LONGEST_ARGUMENT:
+        return failure
+    if isinstance(backend, CommandBackend):
+        wait = [] if backend.timeout == TIMEOUT else ["--timeout", f"{backend.timeout:g}"]
+        words = ["smoothppl", "conform", *wait, "--replay", failure.request, "--", *backend.command]
+        return replace(failure, replay=shlex.join(words))
+    greeting = backend.greet()
+    options = f"replay={failure.request!r}, precision={greeting.precision.name!r}"
+    return replace(failure, replay=f"smoothppl.conform(backend, {options})")

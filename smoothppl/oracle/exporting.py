@@ -1,0 +1,27 @@
+"""A program as JSON, for a backend that has no parser for `.smp`."""
+
+import json
+
+from smoothppl.interpreter import inputs
+from smoothppl.interpreter.compiled import derivation_of, warn_if_untyped
+from smoothppl.interpreter.inputs import Params
+from smoothppl.oracle.cases import is_first_order
+from smoothppl.oracle.protocol import VERSION, term_lists, term_text
+from smoothppl.syntax.program import Program
+from smoothppl.syntax.terms import Sample
+
+
+def export(program: Program, params: Params | None = None) -> str:
+    """One line of JSON: the core term as the protocol writes it, and what is needed to run it."""
+    warn_if_untyped(program)
+    theta = inputs.theta_from(program, params, partial=True)
+    elements = program.elements
+    rest = {
+        "params": {param.name: x for param, x in zip(elements, theta, strict=True)},
+        "positive": [param.name for param in elements if param.positive],
+        "bounds": {param.name: param.bounds for param in elements if param.bounds},
+        "draws": [term_lists(Sample(each))[1:] for each in derivation_of(program).trace],
+        "maximise": program.maximise,
+        "first_order": is_first_order(program.term),
+    }
+    return f'{{"version": {VERSION}, "term": {term_text(program.term)}, {json.dumps(rest)[1:]}'
