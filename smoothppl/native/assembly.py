@@ -70,7 +70,7 @@ def assemble(graph: Graph, smoothed: bool, purpose: Purpose) -> Assembly:
     address: dict[Shape, int] = {
         shape: fused.address(f"shape{i}") for i, shape in enumerate(shapes)
     }
-    drawers = {name: compile_functions([_drawer(name)]) for name in {name for name, _ in drawing}}
+    drawers = compile_functions([_drawer(name) for name in sorted({name for name, _ in drawing})])
 
     def script(runs: list[list[Call]]) -> Script:
         return _script(
@@ -80,13 +80,13 @@ def assemble(graph: Graph, smoothed: bool, purpose: Purpose) -> Assembly:
 
     return Assembly(
         per_batch=script(once),
-        drawing=_script((drawers[name].address(name), rows) for name, rows in drawing),
+        drawing=_script((drawers.address(name), rows) for name, rows in drawing),
         per_block=script(often),
         samples=samples,
         results=np.array([place[result] for result in results], dtype=np.int64),
         work=len(tape.kinds) + 30 * len(graph.trace) + len(results),
         image=image,
-        code=(fused, *drawers.values()),
+        code=(fused, drawers),
     )
 
 

@@ -22,7 +22,7 @@ from smoothppl.native.state import BETA1, BETA2, EPSILON
 T = TypeVar("T")
 
 # Parameters that the update handles at once.
-_UPDATE_LANES = 8
+UPDATE_LANES = 8
 
 
 class Evaluation(NamedTuple, Generic[T]):
@@ -49,7 +49,7 @@ class Training(NamedTuple, Generic[T]):
     per_batch: T
     drawing: T
     per_block: T
-    results: T
+    results: T  # padded to a multiple of 4 with the place of a slot of zeros
     schedule: T  # for each step: η, the rate, and the reciprocals of Adam's two corrections
     states: (
         T  # two; the step with an even number in this call reads the first, and writes the other
@@ -138,12 +138,12 @@ def _rows(array: Value, size: Value, offset: Value, count: int) -> list[Value]:
 
 
 def _load(places: Sequence[Value]) -> list[Value]:
-    return [place.load(width=_UPDATE_LANES) for place in places]
+    return [place.load(width=UPDATE_LANES) for place in places]
 
 
 def _parameters(function: Function, a: Training[Value], old: Value, new: Value) -> None:
     """θ into the memory. Its slope waits in the place of the new raw parameters."""
-    with function.count(a.size, WORD * _UPDATE_LANES) as offset:
+    with function.count(a.size, WORD * UPDATE_LANES) as offset:
         theta, slope = a.memory.at(offset + THETA), new.at(offset)
         flag, low, high, raw = _load([*_rows(a.limits, a.size, offset, 3), old.at(offset)])
         theta.store(raw)
@@ -155,20 +155,29 @@ def _parameters(function: Function, a: Training[Value], old: Value, new: Value) 
             lost = 1.0 - rest - abs(tail)
             softplus = elementary.at_least(raw, 0.0) - (elementary.log_of_normal(rest) + lost)
             theta.store((flag > 0).select(softplus, raw))
-            slope.store((flag > 0).select(elementary.weight_otherwise(tail), 1.0))
-        theta.store(_clip(theta.load(width=_UPDATE_LANES), low, high))
+            slope.store((flag > 0).select(elementary.weighted_otherwise(tail, raw.like(1)), 1.0))
+        theta.store(_clip(theta.load(width=UPDATE_LANES), low, high))
 
 
 def _add_to_totals(function: Function, a: Training[Value], done: Value) -> None:
-    counted = function.lane_numbers() < a.batch - done
-    is_later = done > 0
-    with function.count(a.columns * WORD, WORD) as offset:
-        result = a.memory.at(a.results.at(offset).load("i64")).load(width=LANES)
-        total = counted.select(result, 0.0)
-        while total.width > 1:
-            half = total.width // 2
-            total = total.shuffle(range(half)) + total.shuffle(range(half, 2 * half))
-        a.totals.at(offset).store(is_later.select(a.totals.at(offset).load(), 0.0) + total)
+    """Four results at a time, which share the shuffles that add across lanes."""
+    left = a.batch - done
+    with function.when(left < LANES), function.count(a.columns * WORD, WORD) as offset:
+        slot = a.memory.at(a.results.at(offset).load("i64"))
+        slot.store((function.lane_numbers(LANES) < left).select(slot.load(width=LANES), 0.0))
+    with function.count(a.columns * WORD, 4 * WORD) as offset:
+        places = [a.results.at(offset + WORD * i).load("i64") for i in range(4)]
+        sums = [a.memory.at(place).load(width=LANES) for place in places]
+        while (half := sums[0].width // 2) >= 4:
+            sums = [x.shuffle(range(half)) + x.shuffle(range(half, 2 * half)) for x in sums]
+        x, y = (
+            p.shuffle([0, 4, 2, 6], q) + p.shuffle([1, 5, 3, 7], q) for p, q in (sums[:2], sums[2:])
+        )
+        total = x.shuffle([0, 1, 4, 5], y) + x.shuffle([2, 3, 6, 7], y)
+        with function.when(done > 0):
+            a.totals.at(offset).store(a.totals.at(offset).load(width=4) + total)
+        with function.when(done < 1):
+            a.totals.at(offset).store(total)
 
 
 def _update(
@@ -176,7 +185,7 @@ def _update(
 ) -> None:
     rate, first_correction, second_correction = rates
     is_adam = a.adam > 0
-    with function.count(a.size, WORD * _UPDATE_LANES) as offset:
+    with function.count(a.size, WORD * UPDATE_LANES) as offset:
         raw, first, second = _load(_rows(old, a.size, offset, 3))
         total, slope = _load([a.totals.at(offset + WORD), new.at(offset)])
         g = total * a.factor.load() * slope

@@ -131,14 +131,19 @@ def tail(t: Value) -> Value:
     return flip_sign(numerator / (even + -r * odd + numerator), t.bits())
 
 
-def weight_below(tail: Value) -> Value:
-    """σ(−x), from the `tail` of x."""
-    return tail.sign_bit().select(1.0, 0.0) + tail
+def blend(tail: Value, below: Value, otherwise: Value) -> Value:
+    """σ(−x) · below + σ(x) · otherwise, from the `tail` of x: the nearer branch, moved a little."""
+    return tail.sign_bit().select(below, otherwise) + tail * (below - otherwise)
 
 
-def weight_otherwise(tail: Value) -> Value:
-    """σ(x), from the `tail` of x."""
-    return tail.sign_bit().select(0.0, 1.0) - tail
+def weighted_below(tail: Value, y: Value) -> Value:
+    """σ(−x) · y"""
+    return tail.sign_bit().select(y, 0.0) + tail * y
+
+
+def weighted_otherwise(tail: Value, y: Value) -> Value:
+    """σ(x) · y"""
+    return tail.sign_bit().select(0.0, y) - tail * y
 
 
 def sine_and_cosine(x: Value) -> tuple[Value, Value]:

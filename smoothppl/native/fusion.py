@@ -14,8 +14,9 @@ from smoothppl.native.tape import PER_SAMPLE, Tape
 # For each round: the most operations in a tree, and in all the shapes that the round accepts.
 ROUNDS = ((8, 100), (3, 40), (1, 10**6))
 
-# These are long enough to gain nothing from company, and too long to compile more than once.
-_ALONE = frozenset({"exp", "log", "tail"})
+# These are long. Each ends its tree, which stays small, and counts for this many operations.
+_HEAVY = {"exp": 12, "log": 12, "tail": 12}
+_LARGEST_HEAVY_TREE = 2
 
 
 class Shape(NamedTuple):
@@ -48,7 +49,7 @@ def fuse(tape: Tape, results: Sequence[int]) -> list[Call]:
                 trees.setdefault(call.shape, []).append((call, members))
         remaining = []
         for shape in sorted(trees, key=lambda shape: -len(trees[shape])):
-            cost = len(shape.steps) + 2
+            cost = len(shape.steps) + _HEAVY.get(shape.steps[-1][0], 2)
             if len(shape.steps) == 1 or cost <= budget:
                 budget -= cost if len(shape.steps) > 1 else 0
                 calls += [call for call, _ in trees[shape]]
@@ -76,19 +77,19 @@ def _inner_operations(
     sizes: dict[int, int] = {}
     inner: set[int] = set()
     for index in operations:
-        if tape.kinds[index] in _ALONE:
-            continue
-        size = 1
+        is_heavy = tape.kinds[index] in _HEAVY
+        size, room = 1, min(largest, _LARGEST_HEAVY_TREE) if is_heavy else largest
         joinable = [
             (sizes[i], i)
             for i in tape.operands[index]
             if i in sizes and user[i] == index and tape.stages[i] == tape.stages[index]
         ]
         for extra, operand in sorted(joinable):
-            if size + extra <= largest and operand not in inner:
+            if size + extra <= room and operand not in inner:
                 inner.add(operand)
                 size += extra
-        sizes[index] = size
+        if not is_heavy:
+            sizes[index] = size
     return inner
 
 

@@ -38,11 +38,11 @@ class Value:
         text = f"insertelement <2 x {self.element}> poison, {self}, i32 0"
         return self.function.emit(self.element, 2, text).shuffle([0] * width)
 
-    def shuffle(self, lanes: Sequence[int]) -> "Value":
-        if len(lanes) == 1:
-            return self._new(f"extractelement {self}, i32 {lanes[0]}", width=1)
+    def shuffle(self, lanes: Sequence[int], more: "Value | None" = None) -> "Value":
+        """The given lanes of this vector and, after it, `more`."""
         mask = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
-        return self._new(f"shufflevector {self}, {self.type} poison, {mask}", width=len(lanes))
+        second = more or f"{self.type} poison"
+        return self._new(f"shufflevector {self}, {second}, {mask}", width=len(lanes))
 
     def binary(self, operation: str, other: "Value | float", element: str = "") -> "Value":
         right = self.like(other)
@@ -174,8 +174,8 @@ class Function:
         text = f"0x{struct.pack('>d', number).hex()}" if element == "double" else str(number)
         return Value(self, element, width, text if width == 1 else f"splat ({element} {text})")
 
-    def lane_numbers(self) -> Value:
-        return Value(self, "i64", LANES, f"<{', '.join(f'i64 {i}' for i in range(LANES))}>")
+    def lane_numbers(self, width: int) -> Value:
+        return Value(self, "i64", width, f"<{', '.join(f'i64 {i}' for i in range(width))}>")
 
     def call(self, target: Value, arguments: Sequence[Value]) -> Value:
         """Of a function that returns a pointer."""

@@ -6,7 +6,6 @@ guard depends, since there one ulp can choose the branch.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 from smoothppl.graph.nodes import Graph
@@ -34,15 +33,6 @@ def _negative(x: Scaled) -> Scaled:
     return -x[0], x[1]
 
 
-@dataclass(frozen=True, slots=True)
-class _Weights:
-    """Of a smoothed `if`: σ_η(−guard), σ_η(guard), and the operation `tail` behind both."""
-
-    below: Scaled
-    otherwise: Scaled
-    tail: int
-
-
 class _Forward:
     """The value of each node of the graph, as a number on the tape."""
 
@@ -53,7 +43,7 @@ class _Forward:
         self.steepness = tape.inv((1.0, tape.source("eta", 0, PER_BATCH)))
         literal = set() if smoothed else _under_guards(graph)
         self.operands = cancelled_operands(graph, literal)
-        self.weights: dict[int, _Weights] = {}
+        self.tails: dict[int, Scaled] = {}  # of each smoothed `if`: ±1 and the operation
         self.values: list[Scaled] = []
         for index, (op, _, value, _) in enumerate(graph.nodes):
             tape.now = index
@@ -96,17 +86,10 @@ class _Forward:
         factor, operation = guard if guard[1] != UNIT else (1.0, tape.plain(guard))
         rate = tape.plain(tape.scale(abs(factor) * LOG2_E, self.steepness))
         tail = tape.operation("tail", operation, rate)
-        kinds = ("below", "otherwise") if factor > 0 else ("otherwise", "below")
-        weights = _Weights(
-            tape.apply(kinds[0], (1.0, tail)), tape.apply(kinds[1], (1.0, tail)), tail
-        )
-        self.weights[index] = weights
-        # One term is enough to pass on a guard that is undefined.
-        if below == ZERO:
-            return tape.mul(weights.otherwise, otherwise)
-        if otherwise == ZERO:
-            return tape.mul(weights.below, below)
-        return tape.add(tape.mul(weights.below, below), tape.mul(weights.otherwise, otherwise))
+        self.tails[index] = math.copysign(1, factor), tail
+        if factor < 0:
+            below, otherwise = otherwise, below
+        return tape.apply("blend", (1.0, tail), below, otherwise)
 
 
 def _under_guards(graph: Graph) -> set[int]:
@@ -208,12 +191,13 @@ def _share(forward: _Forward, index: int, place: int, weight: Scaled, certain: b
         case "exp":
             return chain(weight, result)
         case "log":
-            return chain(weight, tape.inv(operands[0]))
+            return chain(weight, tape.reciprocal(operands[0]))
         case "if" if not forward.smoothed:
             return tape.apply("if_below" if place == 1 else "if_otherwise", operands[0], weight)
-    weights = forward.weights[index]
+    sign, tail = forward.tails[index]
     if place:
-        return tape.mul(weight, weights.below if place == 1 else weights.otherwise)
+        kind = "below" if (place == 1) == (sign > 0) else "otherwise"
+        return tape.scale(weight[0], (1.0, tape.operation(kind, tail, weight[1])))
     # σ_η′ = σ_η(guard) · σ_η(−guard) / η
-    slope = tape.mul((1.0, tape.operation("slope", weights.tail)), forward.steepness)
-    return tape.mul(tape.mul(weight, tape.add(operands[2], _negative(operands[1]))), slope)
+    jump = tape.mul(tape.add(operands[2], _negative(operands[1])), forward.steepness)
+    return tape.mul(tape.mul(weight, (1.0, tape.operation("slope", tail))), jump)

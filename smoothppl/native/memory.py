@@ -20,13 +20,14 @@ class Header(IntEnum):
     KEYS = 24  # two for each round of Philox
 
 
-# The parameters follow the header, padded to whole slots.
-THETA = -(-(Header.KEYS + 2 * ROUNDS * WORD) // SLOT) * SLOT
+# After the header come a slot that stays 0, and the parameters, padded to whole slots.
+ZEROS = -(-(Header.KEYS + 2 * ROUNDS * WORD) // SLOT) * SLOT
+THETA = ZEROS + SLOT
 
 
-def padded(count: int) -> int:
-    """The least whole number of vectors' lanes, and not 0, that holds `count`."""
-    return max(-(-count // LANES), 1) * LANES
+def padded(count: int, lanes: int = LANES) -> int:
+    """The least multiple of `lanes`, other than 0, that holds `count`."""
+    return max(-(-count // lanes), 1) * lanes
 
 
 def aligned(words: int) -> Floats:

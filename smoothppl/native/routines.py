@@ -29,6 +29,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "muladd": lambda x, y, z: x * y + z,
     "neg": lambda x: -x,
     "inv": lambda x: elementary.undefined_unless(_nonzero(x), 1.0 / x),
+    "reciprocal": lambda x: 1.0 / x,
     "exp": elementary.exp,
     "log": elementary.log,
     "positive": elementary.positive,
@@ -42,8 +43,9 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "chain": lambda weight, slope: _nonzero(weight).select(weight * slope, 0.0),
     # The smoothed `if`.
     "tail": lambda guard, rate: elementary.tail(guard * rate),
-    "below": elementary.weight_below,
-    "otherwise": elementary.weight_otherwise,
+    "blend": elementary.blend,
+    "below": elementary.weighted_below,
+    "otherwise": elementary.weighted_otherwise,
     "slope": lambda tail: abs(tail) - tail * tail,
 }
 

@@ -1,7 +1,9 @@
 """The draws of `native.draws` as routines: the same bits, by the same methods."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from smoothppl.native import elementary
 from smoothppl.native.draws import MULTIPLIERS, ROUNDS, STREAMS, gamma_constants, positions_of
@@ -14,6 +16,10 @@ from smoothppl.syntax.distributions import Distribution
 _LOW = 2**32 - 1
 # A run of draws goes through all its stages while it is in the first-level cache.
 _RUN = 32
+# Philox's state is four vectors, which at the full width would not fit in the registers.
+_PHILOX_LANES = 8
+# A rejection repeats the work of every lane.
+_GAMMA_LANES = 4
 
 
 def drawing_runs(
@@ -37,10 +43,12 @@ def drawing_runs(
             yield distribution.name, [list(row) for row in zip(positions, slots, strict=True)]
 
 
-def _block(routine: Routine, position: Value, attempt: Value | None = None) -> tuple[Value, Value]:
+def _block(
+    routine: Routine, lanes: Value, position: Value, attempt: Value | None = None
+) -> tuple[Value, Value]:
     """Philox's two 64-bit words. The high halves of its state are left to hold anything."""
     memory = routine.memory
-    index = routine.lane_numbers() + memory.at(Header.INDEX).load("i64")
+    index = lanes + memory.at(Header.INDEX).load("i64")
     last = memory.at(Header.STREAM).load("i64")
     a, b, c, d = index, index >> 32, position, last if attempt is None else last + attempt * STREAMS
     for number in range(ROUNDS):
@@ -57,27 +65,36 @@ def _uniform(word: Value, less: float = 0.0) -> Value:
     return uniform - less if less else uniform
 
 
-def _radius(first: Value) -> Value:
-    """Box and Muller's radius over √2, with the first draw's sign."""
-    return flip_sign((-log_of_normal(_uniform(first))).intrinsic("sqrt"), first)
+def _half_square(first: Value) -> Value:
+    """Half the square of Box and Muller's radius, with the first draw's sign."""
+    return flip_sign(-log_of_normal(_uniform(first)), first)
 
 
-def _rotation(radius: Value, second: Value) -> tuple[Value, Value]:
+def _rotation(half_square: Value, second: Value) -> tuple[Value, Value]:
     # √2 cos(φ + π/4) = cos φ − sin φ, and √2 sin(φ + π/4) = cos φ + sin φ.
+    root = abs(half_square).intrinsic("sqrt")
     sine, cosine = sine_and_cosine(_uniform(second, less=0.5))
-    return radius * (cosine - sine), flip_sign(abs(radius) * (cosine + sine), second)
+    x, y = root * (cosine - sine), root * (cosine + sine)
+    return flip_sign(x, half_square.bits()), flip_sign(y, second)
+
+
+@contextmanager
+def _parts(routine: Routine, width: int) -> Iterator[tuple[Value, Value]]:
+    """A loop over a slot, `width` lanes at a time: their numbers, and the memory moved on to them."""
+    with routine.count(routine.constant(LANES, "i64"), width) as lane:
+        yield routine.lane_numbers(width) + lane, routine.memory.at(lane * WORD)
 
 
 def _bits_routine(routine: Routine) -> None:
-    with routine.rows(3) as (position, *places):
-        for place, word in zip(places, _block(routine, position), strict=True):
-            routine.memory.at(place).store(word)
+    with routine.rows(3) as (position, *places), _parts(routine, _PHILOX_LANES) as (lanes, memory):
+        for place, word in zip(places, _block(routine, lanes, position), strict=True):
+            memory.at(place).store(word)
 
 
 def _radius_routine(routine: Routine) -> None:
     with routine.rows(1) as (place,):
         slot = routine.memory.at(place)
-        slot.store(_radius(slot.load("i64", LANES)))
+        slot.store(_half_square(slot.load("i64", LANES)))
 
 
 def _rotation_routine(routine: Routine) -> None:
@@ -90,8 +107,11 @@ def _rotation_routine(routine: Routine) -> None:
 
 def _by_inversion(transform: Callable[[Value, Value], Value]) -> Callable[[Routine], None]:
     def write(routine: Routine) -> None:
-        with routine.rows(2) as (position, place):
-            routine.memory.at(place).store(transform(*_block(routine, position)))
+        with (
+            routine.rows(2) as (position, place),
+            _parts(routine, _PHILOX_LANES) as (lanes, memory),
+        ):
+            memory.at(place).store(transform(*_block(routine, lanes, position)))
 
     return write
 
@@ -108,23 +128,25 @@ def _cauchy(first: Value, second: Value) -> Value:
 
 
 def _gamma_routine(routine: Routine) -> None:
-    with routine.rows(5) as (position, place, *constants):
+    with routine.rows(5) as row, _parts(routine, _GAMMA_LANES) as (lanes, memory):
+        position, place, *constants = row
         d, c, power = (routine.memory.at(constant).load() for constant in constants)
-        undecided = routine.constant(float("nan"), width=LANES)
+        undecided = routine.constant(math.nan, width=_GAMMA_LANES)
         with routine.repeat(position.like(1), undecided) as loop:
             attempt, earlier = loop.values
-            first, second = _block(routine, position, attempt)
-            x, _ = _rotation(_radius(first), second)
+            first, second = _block(routine, lanes, position, attempt)
+            x, _ = _rotation(_half_square(first), second)
             root = (x * c).binary("fadd", 1.0)
             v = (root * root).binary("fmul", root)
             threshold = x * x * 0.5 + (1.0 - v + elementary.log(v)) * d
-            accepted = (
-                log_of_normal(_uniform(_block(routine, position, attempt + 1)[0])) < threshold
+            uniform = _uniform(_block(routine, lanes, position, attempt + 1)[0])
+            result = (earlier.is_nan() & (log_of_normal(uniform) < threshold)).select(
+                v * d, earlier
             )
-            result = (earlier.is_nan() & accepted).select(v * d, earlier)
             loop.again(result.is_nan().any(), attempt + 2, result)
-        factor = elementary.exp(log_of_normal(_uniform(_block(routine, position)[0])) * power)
-        routine.memory.at(place).store(elementary.at_least(result * factor, sys.float_info.min))
+        uniform = _uniform(_block(routine, lanes, position)[0])
+        result *= elementary.exp(log_of_normal(uniform) * power)
+        memory.at(place).store(elementary.at_least(result, sys.float_info.min))
 
 
 DRAWING: dict[str, Callable[[Routine], None]] = {

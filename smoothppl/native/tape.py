@@ -129,6 +129,12 @@ class Tape:
             return 1 / x[0] if x[0] else math.nan, UNIT
         return 1 / x[0], self.operation("inv", x[1])
 
+    def reciprocal(self, x: Scaled) -> Scaled:
+        """`inv` where something else answers for 0, which saves a test."""
+        if x[1] == UNIT or ("inv", (x[1],)) in self._made:
+            return self.inv(x)
+        return 1 / x[0], self.operation("reciprocal", x[1])
+
     def exp(self, x: Scaled) -> Scaled:
         if x[1] == UNIT and x[0] < 709:
             return math.exp(x[0]), UNIT

@@ -9,7 +9,7 @@ from smoothppl.graph.nodes import Graph
 from smoothppl.native import drivers
 from smoothppl.native.assembly import assemble
 from smoothppl.native.draws import TRAINING, Floats
-from smoothppl.native.memory import WORD, aligned, padded
+from smoothppl.native.memory import ZEROS, aligned, padded
 from smoothppl.native.state import BETA1, BETA2, Coordinates, State
 
 __all__ = ["Trainer"]
@@ -84,14 +84,14 @@ class Trainer:
                     per_batch=assembly.per_batch,
                     drawing=assembly.drawing,
                     per_block=assembly.per_block,
-                    results=assembly.results,
+                    results=np.append(assembly.results, [ZEROS] * 3),
                     schedule=schedule[done:],
                     states=states,
                     limits=self._limits,
-                    totals=np.zeros(1 + padded(size)),
+                    totals=np.zeros(4 + padded(size)),
                     factor=np.array([(-1 if maximise else 1) / batch]),
                     columns=1 + size,
-                    size=WORD * padded(size),
+                    size=states[0].nbytes,
                     first=(state.step + done) * batch,
                     batch=batch,
                     steps=steps,
@@ -107,7 +107,7 @@ class Trainer:
 
     def _by_parameter(self, rows: list[ArrayLike]) -> Floats:
         size = len(self.graph.params)
-        table = aligned(len(rows) * padded(size)).reshape(len(rows), -1)
+        table = aligned(len(rows) * padded(size, drivers.UPDATE_LANES)).reshape(len(rows), -1)
         table[:, :size] = np.reshape(rows, (len(rows), size))
         return table
 
