@@ -52,7 +52,9 @@ class Climber:
         return found
 
     def _survey(self, peaks: list[_Peak], eta: float) -> None:
-        gaps = self.meter.survey(np.array([peak.theta for peak in peaks]), eta) if peaks else []
+        if not peaks:
+            return
+        gaps = self.meter.survey(np.array([peak.theta for peak in peaks]), eta)
         for peak, gap in zip(peaks, gaps, strict=True):
             peak.gap = float(gap)
 

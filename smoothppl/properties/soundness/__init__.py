@@ -1,0 +1,1 @@
+"""The soundness of the graph analysis, on terms that the paper's type systems reject."""
