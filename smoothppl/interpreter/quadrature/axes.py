@@ -25,13 +25,17 @@ class Axis:
     log_weight: Callable[[Array], Array]  # of u: the density times ds/du
     sample: Callable[[Array], Array] = _same
     coordinate: Callable[[Array], Array] = _same
-    scale: float = 1.0  # the first panels cannot miss anything this wide
     one_sided: bool = False
     heavy: bool = False
 
     @functools.cached_property
     def edges(self) -> Array:
         return np.union1d(self.near, self.far)
+
+    def resolution(self, s: Array) -> Array:
+        """At each of `s`, a width that the nodes of the first panels cannot miss."""
+        widths: Array = np.diff(self.edges) / 3
+        return widths[np.clip(np.searchsorted(self.edges, s, side="right") - 1, 0, len(widths) - 1)]
 
     @functools.cached_property
     def scan(self) -> Array:
@@ -97,7 +101,7 @@ def _gamma(k: float) -> Axis:
 
         far = np.array([0, *near[-1] * _FAR])
         bulk = (max(mode - 5 * spread, 1e-9), mode + 6 * spread)
-        return Axis(near, far, bulk, about_mode, scale=spread, one_sided=True)
+        return Axis(near, far, bulk, about_mode, one_sided=True)
     # With s = u^power the weight is a whole power of u, even where the density is singular.
     power = 1.0 if k == int(k) else math.ceil(4 * k) / k
     order = round(power * k) - 1

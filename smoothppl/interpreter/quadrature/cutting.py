@@ -112,7 +112,8 @@ def _sliced(
     ends = {place: np.repeat(along.bulk, count) for place, along in axes.items()}
     table = _direct(feature, lanes.take(both, ends), sample, known[both], eta)
     low, high = table[:count], table[count:]
-    close = np.abs(low[:, :, None] - high[:, None, :]) < axis(feature.graph.trace[sample]).scale
+    near = axis(feature.graph.trace[sample]).resolution(low)
+    close = np.abs(low[:, :, None] - high[:, None, :]) < near[:, :, None]
     if not all(along.one_sided for along in axes.values()):
         low = np.where(close.any(axis=2), low, np.nan)
     return np.hstack([low, np.where(close.any(axis=1), high, np.nan)])

@@ -36,7 +36,7 @@ def line_cuts(curve: Curve, kind: Kind, lanes: int, axis: Axis) -> Array:
         return root[:, None]
     offsets = _LEVELS / np.abs(slope)[:, None]
     centre = np.maximum(root, axis.edges[0])[:, None]
-    return np.where(np.abs(offsets[:, 3:4]) < axis.scale, centre + offsets, np.nan)
+    return np.where(np.abs(offsets[:, 3:4]) < axis.resolution(centre), centre + offsets, np.nan)
 
 
 def _line_root(curve: Curve, lanes: Indices) -> tuple[Array, Array]:
@@ -184,8 +184,8 @@ def _passing(s: Array, g: Array, levels: Array) -> Array:
 
 def _crowded(cuts: Array, axis: Axis) -> Array:
     """The cuts that are near another, or near the end of the axis. A rule sees the rest."""
-    close = np.diff(cuts, axis=1, prepend=axis.edges[0], append=np.nan) < axis.scale
-    keep = close[:, 1:] | close[:, :-1]
+    gaps = np.diff(cuts, axis=1, prepend=axis.edges[0], append=np.nan)
+    keep = np.fmin(gaps[:, 1:], gaps[:, :-1]) < axis.resolution(cuts)
     keep[:, 1:] |= keep[:, :-1]  # what is steep ends at the next cut
     keep[:, :-1] |= keep[:, 1:]
     return np.where(keep, cuts, np.nan)

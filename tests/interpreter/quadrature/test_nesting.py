@@ -43,6 +43,9 @@ def voigt(centre, width):
     return (mp.exp(-z * z) * mp.erfc(-1j * z)).real * mp.sqrt(mp.pi / 2) / width
 
 
+# With t = exp(−x)/η, it is the integral of σ'(t) tanh(t/2) / t.
+FAR_BUMP = mp.quad(lambda t: mp.sech(t / 2) ** 2 / 4 * mp.tanh(t / 2) / t, [0, 5, 60])
+
 # The logistic density of scale η has the variance π²η²/3.
 CLOSED_FORMS = [
     # jumps
@@ -67,6 +70,7 @@ CLOSED_FORMS = [
     (X + "exp(-0.5 * ((x - 0.3) * 1e5)^2)", None, 1e-5 * mp.exp(-0.045 / (1 + 1e-10))),
     (X + "inv(1e-12 + (x - 0.3)^2)", None, voigt(0.3, 1e-6)),
     (WAIT + "exp(-1e6 * x)", None, 1 / (1 + 1e6)),
+    (WAIT + f"let a = {below('exp(-x)')} in a * (1 - a) * exp x * (1 - 2 * a)", 1e-50, FAR_BUMP),
     # tails, and intermediates that no float holds
     (X + "exp(10 * x)", None, math.exp(50)),
     (X + "exp(100 * x - 5000)", None, 1),

@@ -1,0 +1,1 @@
+"""Statements that are false as the paper prints them, each a claim that its witness must refute."""
