@@ -1,9 +1,10 @@
 """`compare`: the paper's experiment (section 7 and its appendix), on any programs."""
 
 import collections
+import functools
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,17 +70,15 @@ def compare(
     rows: list[Row] = []
     total = len(chosen) * len(variants) * common.steps
 
-    def report(step: int, label: str) -> None:
+    def report(steps_taken: int, label: str) -> None:
         if progress:
-            progress((len(rows) + len(measured)) * common.steps + step, total, label)
+            progress(len(rows) * common.steps + steps_taken, total, label)
 
     for program, name, theta in zip(chosen, _names(chosen), starts, strict=True):
         settings = replace(common, lr=common.lr or _rate(program))
         runs = [replace(settings, estimator=kind, eta=width) for kind, width in variants]
-        measured: list[Row] = []
-        for row in _rows(program, name, Progress.start(program, theta), runs, count, report):
-            measured.append(row)
-        rows += _relative_to_score(measured)
+        start = Progress.start(program, theta)
+        rows += _relative_to_score(_rows(program, name, start, runs, count, report))
     comparison = Comparison(tuple(rows), common.seed)
     if out is not None:
         comparison.save(out)
@@ -93,25 +92,23 @@ def _rows(
     runs: list[Settings],
     samples: int,
     report: Callable[[int, str], None],
-) -> Iterator[Row]:
+) -> list[Row]:
     engine = runs[0].engine
     objective = measuring.exact_objective(program, engine, runs[0].seed)
-    compiled: dict[str, tuple[Descent, measuring.Sampler]] = {}
+
+    @functools.cache
+    def compiled(estimator: str) -> tuple[Descent, measuring.Sampler]:
+        descent, smoothed = Descent(program, estimator, engine), ESTIMATORS[estimator].smoothed
+        return descent, measuring.sampler(descent.graph, engine, smoothed=smoothed, gradient=True)
+
+    rows: list[Row] = []
     for settings in runs:
         row = Row(name, settings.estimator, settings.eta, settings.lr)
-        report(0, f"{name}: {row.label}")
         try:
-            if row.estimator not in compiled:
-                descent = Descent(program, row.estimator, engine)
-                smoothed = ESTIMATORS[row.estimator].smoothed
-                estimates = measuring.sampler(
-                    descent.graph, engine, smoothed=smoothed, gradient=True
-                )
-                compiled[row.estimator] = descent, estimates
-            descent, estimates = compiled[row.estimator]
+            descent, estimates = compiled(settings.estimator)
             end = start
             for end in descent.steps(start, settings):
-                report(end.state.step, f"{name}: {row.label}")
+                report(len(rows) * settings.steps + end.state.step, f"{name}: {row.label}")
             path = end.path | {settings.steps: descent.coordinates.theta(end.state.raw)}
             final = objective(path[settings.steps], _FINAL * samples)
             row = replace(
@@ -120,17 +117,19 @@ def _rows(
                 objective_error=final.error,
                 reason=final.reason and f"the exact objective is undefined: {final.reason}",
                 trajectory={step: objective(theta, samples).value for step, theta in path.items()},
-                step_seconds=measuring.step_seconds(descent, start.state, settings),
             )
-            found = measuring.variances(
+            mean, norm = measuring.variances(
                 estimates, descent.coordinates, list(path.values()), settings, samples
             )
-            if not all(map(math.isfinite, found)):
-                raise DomainError("the variance is too large for a float")
-            row = replace(row, absolute_mean_variance=found[0], absolute_norm_variance=found[1])
+            row = replace(row, absolute_mean_variance=mean, absolute_norm_variance=norm)
         except (NotApplicable, DomainError) as error:
             row = replace(row, reason=in_brief(error), line=error.line, column=error.column)
-        yield row
+        rows.append(row)
+
+    ran = [i for i, row in enumerate(rows) if row.trajectory]
+    timed = [(compiled(runs[i].estimator)[0], runs[i]) for i in ran]
+    seconds = dict(zip(ran, measuring.step_seconds(timed, start.state), strict=True))
+    return [replace(row, step_seconds=seconds.get(i)) for i, row in enumerate(rows)]
 
 
 def _relative_to_score(rows: list[Row]) -> list[Row]:

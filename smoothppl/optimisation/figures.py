@@ -170,6 +170,6 @@ def _zoom(axes: Axes, ends: dict[str, Any]) -> None:
     shown = np.concatenate([ends[name] for name in kept])
     if len(kept) < len(ends):
         axes.set_ylim(shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown))
-        left_out = "; ".join(name for name in ends if name not in kept)
+        left_out = " and ".join(name for name in ends if name not in kept)
         axes.set_title(f"the second half, without {left_out}", fontsize="medium", wrap=True)
     axes.yaxis.set_major_locator(MaxNLocator(6))

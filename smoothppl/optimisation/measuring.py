@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from smoothppl.syntax.program import Program
 Sampler = Callable[[Floats, float | None, int, int, range], Floats]
 
 _VARIANCE = EVALUATION + 1  # a stream
-_TIMINGS, _TIMING_SECONDS = 5, 0.01
+_TIMINGS, _TIMING_SECONDS = 12, 0.004
 
 
 def sampler(graph: Graph, engine: str, *, smoothed: bool, gradient: bool) -> Sampler:
@@ -64,12 +64,22 @@ def variances(
             estimates = estimates * coordinates.slope(coordinates.raw(theta))
             norms = np.linalg.norm(estimates, axis=1)
             found += estimates.var(axis=0, ddof=1).mean(), norms.var(ddof=1)
+    if not np.isfinite(found).all():
+        raise DomainError("the variance is too large for a float")
     return float(found[0]) / len(path), float(found[1]) / len(path)
 
 
-def step_seconds(descent: Descent, start: State, settings: Settings) -> float:
-    """The processor time of one step: the best of a few short runs, which others disturb least."""
+def step_seconds(runs: Sequence[tuple[Descent, Settings]], start: State) -> list[float]:
+    """For each run, the processor time of a step: the best of several timings.
 
+    The runs take turns, so that other load on the machine falls on all of them alike.
+    """
+    timers = [_timer(descent, settings, start) for descent, settings in runs]
+    rounds = [[timer() for timer in timers] for _ in range(_TIMINGS)]
+    return [min(timings) for timings in zip(*rounds, strict=True)]
+
+
+def _timer(descent: Descent, settings: Settings, start: State) -> Callable[[], float]:
     def timed(count: int) -> tuple[float, int]:
         began = time.process_time()
         taken = descent.advance(start, count, settings).step - start.step
@@ -80,4 +90,4 @@ def step_seconds(descent: Descent, start: State, settings: Settings) -> float:
     while seconds < _TIMING_SECONDS and taken == count < settings.steps:
         count = min(2 * count, settings.steps)
         seconds, taken = timed(count)
-    return min(timed(count)[0] for _ in range(_TIMINGS)) / taken
+    return lambda: timed(count)[0] / taken

@@ -1,5 +1,6 @@
 """`optimise`: from a program and the user's choices to a finished, and perhaps saved, run."""
 
+import collections
 import os
 import time
 import warnings
@@ -90,7 +91,7 @@ def optimise(
         run = replace(run, settings=replace(run.settings, eta=_eta_for(tolerance, run, descent)))
     if on_start:
         on_start(run)
-    run = _completed(run, descent, lambda end: _objective(end, samples), out, progress)
+    run = _completed(run, descent, samples, out, progress)
     if plot is not None:
         run.plot(plot)
     return run
@@ -149,14 +150,15 @@ def _eta_for(tolerance: float, run: Run, descent: Descent) -> float:
     if any(parameter.bounds is None for parameter in run.program.parameters):
         note = "a parameter has no range, so the tolerance is met only near the end of a trial run"
         warnings.warn(ProgramWarning(note), stacklevel=3)
-        around = _completed(run, descent, lambda _: _UNFINISHED, None, None).params
+        (end,) = collections.deque(descent.steps(run.progress, run.settings), maxlen=1)
+        around = replace(run, progress=end).params
     return accuracy(run.program, tolerance, around=around, seed=run.settings.seed).eta
 
 
 def _completed(
     run: Run,
     descent: Descent,
-    objective: Callable[[Run], Objective],
+    samples: int | None,
     out: File | None,
     report: Callable[[int, int], object] | None,
 ) -> Run:
@@ -170,7 +172,7 @@ def _completed(
             if out is not None and now - saved > _SAVE_SECONDS:
                 run.save(out)
                 saved = time.perf_counter()
-        run = replace(run, objective=objective(run))
+        run = replace(run, objective=_objective(run, samples))
     except DomainError as error:
         raise Stopped(error, run) from None
     except KeyboardInterrupt:
@@ -187,5 +189,5 @@ def _objective(run: Run, samples: int | None) -> Objective:
         return objective_at(run.program, run.theta, run.settings.seed, samples)
     except DomainError as error:
         message = f"the exact objective is undefined at the result: {error.message}"
-        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=5)
+        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=4)
         return undefined(error)

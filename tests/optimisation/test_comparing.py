@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.optimisation import comparing, measuring
+from smoothppl.optimisation import comparing, measuring, reference
 from smoothppl.optimisation.descent import Descent, Progress
+from smoothppl.optimisation.estimators import surrogate
 from smoothppl.optimisation.settings import settings_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothppl.ProgramWarning")
@@ -75,16 +76,19 @@ def test_only_the_example_xornet_gets_its_own_rate():
     assert comparing._rate(replace(sp.load("elbo"), name="xornet")) == 0.001
 
 
-def final_objectives(name, estimators):
-    """At the start, and at the end of the paper's run with each estimator."""
+def final_objectives(name, estimators, seeds=1):
+    """At the start, and the median at the end of the paper's run with each estimator."""
     program = sp.load(name)
     start = Progress.start(program, np.array(program.start))
     objective = measuring.exact_objective(program, "autograd", 0)
     found = {"start": objective(start.path[0], 2000).value}
     for estimator in estimators:
-        settings = settings_from(estimator=estimator, eta=0.15, lr=comparing._rate(program), seed=0)
-        *_, end = Descent(program, estimator, "native").steps(start, settings)
-        found[estimator] = objective(end.path[10_000], 2000).value
+        descent, ends = Descent(program, estimator, "native"), []
+        settings = settings_from(estimator=estimator, eta=0.15, lr=comparing._rate(program))
+        for seed in range(seeds):
+            *_, end = descent.steps(start, replace(settings, seed=seed))
+            ends.append(objective(end.path[10_000], 2000).value)
+        found[estimator] = np.median(ends)
     return found
 
 
@@ -103,9 +107,18 @@ def test_on_cheating_reparam_ends_below_its_start():
     assert found["reparam"] == pytest.approx(-79.6, abs=2.5)
 
 
+def test_on_cheating_the_variance_of_reparam_is_only_rounding():
+    # No gradient passes a guard, which leaves that of the entropy: (0, 1/sigma) on every sample.
+    program = sp.load("cheating")
+    graph = surrogate(program, "reparam")
+    rows = reference.sample(graph, [0.3, 0.8], None, 0, 0, range(200), gradient=True)
+    assert abs(rows[:, 1:] - [0, 1 / 0.8]).max() < 1e-13
+
+
 def test_on_xornet_reparam_learns_nothing():
     # A point that the network gets wrong costs 5,000, and guessing gets two of the four wrong.
-    found = final_objectives("xornet", ["smooth", "reparam"])
+    # Where one run ends turns on the last bit of a rounding, so this takes several.
+    found = final_objectives("xornet", ["smooth", "reparam"], seeds=5)
     assert found["reparam"] == pytest.approx(-9987, abs=300)
     assert found["smooth"] > found["reparam"] + 4000
 

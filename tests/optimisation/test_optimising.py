@@ -50,6 +50,14 @@ def test_the_schedule_holds_eta_until_k0_and_then_lowers_it():
     assert (etas[0], etas[3], etas[15], etas[63]) == (2, 2, 1, 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:a parameter has no range")
+@pytest.mark.parametrize(("name", "jump"), [("step", 1), ("elbo", 10.5)])
+def test_a_tolerance_chooses_an_eta_that_meets_it(name, jump):
+    eta = sp.optimise(sp.load(name), tolerance=1e-2, steps=2000, seed=0).eta
+    # To second order the gap is jump · π²η²/6 · |θ|φ(θ), which is largest at |θ| = 1.
+    assert 0.2e-2 < jump * math.pi**2 * eta**2 / 6 * stats.norm.pdf(1) < 1.1e-2
+
+
 def test_the_objective_is_the_exact_programs_in_its_own_sign():
     run = sp.optimise(sp.load("biased"), eta=0.5, steps=500, seed=0)
     theta = run.params["theta"]
