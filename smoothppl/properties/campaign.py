@@ -184,7 +184,7 @@ def _claim_jobs(
         for number in range(len(run.claim.controls) if run.case is None else 0):
             work = functools.partial(trials.control_result, named, number, run.seed)
             yield Job(work, functools.partial(run.controls.__setitem__, number))
-        step = 4 if run.claim.numerical else 100
+        step = min(max(run.claim.examples // 4, 2), 100)  # about a second's work
         for start in run.indices[::step]:
             if run.refuted_at is not None:
                 done += run.indices.stop - start

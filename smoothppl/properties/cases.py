@@ -58,9 +58,15 @@ class Case:
     def derivation(self, system: str = "basic") -> Derivation:
         """The generator's own derivation, in `basic` and in `systems`; otherwise inference's."""
         if self.step and system in ("basic", *self.systems):
-            return derivation_in(self.step, system)
+            if system not in self._derivations:
+                self._derivations[system] = derivation_in(self.step, system)
+            return self._derivations[system]
         inputs.one_of(system, "system", SYSTEMS)
         return inference_of(self.program).derivation(SYSTEMS[system])
+
+    @functools.cached_property
+    def _derivations(self) -> dict[str, Derivation]:
+        return {}
 
     def __repr__(self) -> str:
         """The program as `.smp`, with the point as a comment."""

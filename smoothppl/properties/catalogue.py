@@ -9,10 +9,34 @@ from smoothppl.properties.claims import Claim
 from smoothppl.properties.seeding import Fault
 
 # Under `smoothppl.properties`. Each `Claim` at a module's top level counts, in order.
-CLAIM_MODULES: tuple[str, ...] = ()
+CLAIM_MODULES: tuple[str, ...] = (
+    "structural.typing_lemmas",
+    "structural.evaluation",
+    "structural.reduction",
+    "structural.translations",
+    "structural.inference",
+    "structural.checking",
+    "calculus.values",
+    "calculus.gradients",
+    "calculus.transforms",
+    "numerical.unbiasedness",
+    "numerical.convergence",
+    "numerical.smoothness",
+    "numerical.desiderata",
+    "numerical.descent",
+    "numerical.guards",
+    "errata.limits",
+    "errata.positivity",
+    "errata.rules",
+    "soundness.statement",
+)
 
 # Under `smoothppl.properties`. Each has a tuple `FAULTS`.
-FAULT_MODULES: tuple[str, ...] = ()
+FAULT_MODULES: tuple[str, ...] = (
+    "faults.typing",
+    "faults.semantics",
+    "soundness.faults",
+)
 
 
 @functools.cache

@@ -3,8 +3,10 @@
 import dataclasses
 import importlib
 from collections.abc import Sequence
+from typing import Any
 
 from smoothppl.properties import catalogue, trials
+from smoothppl.properties.claims import Claim
 from smoothppl.properties.results import FaultResult, Witness
 from smoothppl.properties.seeding import Fault, seeded_with
 
@@ -21,7 +23,7 @@ def hunt(
     fault = catalogue.faults()[fault] if isinstance(fault, str) else fault
     right = catalogue.claims()
     usable = [name for name, claim in right.items() if claim.cases and claim.expected == "held"]
-    wanted = claims or fault.suspects or [name for name in usable if not right[name].numerical]
+    wanted = claims or fault.suspects or [name for name in usable if _is_of_the_core(right[name])]
     names, examples = [name for name in wanted if name in usable], examples or EXAMPLES
     replay = f"smoothppl validate --faults {fault.name} --seed {seed}"
     while names:
@@ -35,6 +37,11 @@ def hunt(
             return FaultResult(fault.name, fault.description, name, cases, witness)
         names.remove(name)
     return FaultResult(fault.name, fault.description, None, examples)
+
+
+def _is_of_the_core(claim: Claim[Any]) -> bool:
+    """These take milliseconds a case; a claim about means and integrals takes a hundred times more."""
+    return claim.check.__module__.split(".")[2] in ("structural", "calculus")
 
 
 def _first_refutation(

@@ -25,6 +25,9 @@ from smoothppl.typing_rules.checker import InvalidDerivation
 # CPU seconds. A structural case takes milliseconds, so one that takes this long has hung.
 STRUCTURAL_SECONDS, NUMERICAL_SECONDS, SHRINKING_SECONDS = 20, 120, 10
 
+# Features are counted on a claim's first cases: counting costs as much as a structural check.
+MEASURED = 2_000
+
 # A claim of the catalogue goes to a worker by name.
 Named = Claim[Any] | str
 
@@ -99,7 +102,12 @@ def tally(named: Named, seed: int, start: int, stop: int) -> Tally:
     def check(index: int) -> Verdict:
         case = case_number(claim, seed, index)
         verdict = claim(case)
-        if verdict.status != "refuted" and isinstance(case, Case) and case.step:
+        if (
+            verdict.status != "refuted"
+            and index < MEASURED
+            and isinstance(case, Case)
+            and case.step
+        ):
             counts.features.update(features(case))
             counts.terms += 1
         return verdict

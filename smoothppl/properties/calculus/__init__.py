@@ -1,0 +1,1 @@
+"""The claims that hold the core's numbers against mpmath: values, gradients and ranges."""

@@ -1,0 +1,1 @@
+"""Plausible mistakes in the core, each of which some claim must catch."""
