@@ -1,6 +1,7 @@
 """Any number domain in autograd's boxes, so that the same clauses give gradients."""
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,7 +27,9 @@ def value_and_gradient(
     domain = differentiable(numbers)
     if not len(point):
         return function(domain, point), []
-    backward, value = make_vjp(lambda boxes: function(domain, list(boxes)), boxed_list(point))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Output seems independent")  # its gradient is just 0
+        backward, value = make_vjp(lambda boxes: function(domain, list(boxes)), boxed_list(point))
     one = numbers.constant(1.0)
     return value, backward(np.full(np.shape(value), one) if np.ndim(value) else one)
 

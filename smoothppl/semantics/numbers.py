@@ -108,10 +108,12 @@ def precise(digits: int) -> Arithmetic[Any]:
     context = mpmath.mp.clone()
     context.dps = digits
 
+    largest = context.mpf(_LARGEST_EXPONENT)
+
     def exp(x: Any) -> Any:
-        if x > _LARGEST_EXPONENT:
+        if x > largest:
             return context.inf
-        return context.exp(-_LARGEST_EXPONENT if x < -_LARGEST_EXPONENT else x)
+        return context.exp(-largest if x < -largest else x)
 
     return Arithmetic(context.mpf, _scalar_operations(exp, context.log, context.nan))
 

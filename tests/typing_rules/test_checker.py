@@ -177,13 +177,14 @@ def steps(derivation):
 
 
 RICH = """param t : real; let f = (let z = sample logistic in fun y -> y * sample gamma(2)) in
-if (sample normal(t, 1))^2 < 0 then f (sample exponential) else -2 * sample logistic"""
+if (sample normal(t, 1))^2 < 0 then f (sample exponential) else -2 * -sample logistic"""
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_any_one_alteration_is_refused(system):
     derivation = infer(sp.parse(RICH).term, SYSTEMS[system])
     assert valid(derivation, system)
+    assert valid(replace(derivation, term=sp.parse(RICH).term), system)
     for step in steps(derivation):
         context = {s.term.name: s.type for s in steps(derivation) if s.rule == "var"}
         assert valid(step, system, context)
@@ -210,6 +211,10 @@ def test_the_rules_for_sugar():
     assert not valid(
         replace(good, type=weakened.type, premises=(good.premises[0], weakened)), "unif"
     )
+    function, sample = good.premises
+    wider = replace(function.type, result=Base(False, Safety(False, 3)))
+    widened = Derivation("sub", function.term, EMPTY, wider, (function,))
+    assert valid(widened, "unif") and not valid(replace(good, premises=(widened, sample)), "unif")
     square = derive("(sample normal)^2")
     assert square.rule == "fold" and square.term == fold("mul", 2, Sample(NORMAL))
     assert not valid(replace(square, term=replace(square.term, count=3)), "unif")

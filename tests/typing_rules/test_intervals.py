@@ -82,4 +82,7 @@ def test_exact_results_stay_exact_and_signs_survive_underflow():
     assert (point(1e-200) * point(1e-200)).positive and (point(-1e-200) * point(1e-200)).negative
     assert (positive + REALS.square()).positive and (-REALS.square() + -positive).negative
     assert REALS.exp().positive and positive.inv().positive and positive.hull(positive).positive
+    assert positive == Interval(0, math.inf, True) == positive.square()
+    assert REALS.inv().excludes_zero and Interval(-2, -1).log() == Interval(-1, 0).log() == REALS
+    assert point(5e-324).inv().low < math.inf and point(709.9).exp().high == math.inf
     assert declared(Param("t")) == REALS and declared(Param("t", bounds=(1, 2))) == Interval(1, 2)

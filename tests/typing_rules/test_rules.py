@@ -3,11 +3,15 @@
 The expected verdicts are model-labelled from the paper's rules.
 """
 
+from unittest import mock
+
 import pytest
 
 import smoothppl as sp
+from smoothppl.syntax import limits
 from smoothppl.syntax.terms import Var
 from smoothppl.typing_rules.checker import verify
+from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
 from smoothppl.typing_rules.inference import infer
 from smoothppl.typing_rules.systems import PARTIAL, SYSTEMS
 
@@ -61,6 +65,8 @@ ALL, NOT_POLY, NOT_UNIF = "basic poly sgd unif", "basic sgd unif", "basic poly s
         ("if s < 0 then neg else 1", ""),
         ("(neg^1) 2", ""),
         ("neg neg", ""),
+        ("(if s < 0 then fun f -> f 1 + 1 else neg) 1", ""),
+        ("(if s < 0 then neg else fun f -> f 1 + 1) 1", ""),
         ("(fun f -> f 1) (+)", ""),
         ("(fun f -> f neg) neg", ""),
         ("let omega = fun x -> x x in 1", ""),
@@ -97,6 +103,7 @@ ALL, NOT_POLY, NOT_UNIF = "basic poly sgd unif", "basic sgd unif", "basic poly s
         ("log (times(2, exp s))", "basic unif"),
         ("if exp s < 0 then 1 else 2", "basic unif"),
         ("log (if s < 0 then exp s else 1)", "basic unif"),
+        ("log (if s < 0 then exp s else 1) + (if s < 0 then 1 else 2)", "basic unif"),
         ("log ((if s < 0 then fun x -> 1 else fun x -> 2) (exp s))", "basic unif"),
         ("let k = fun x -> 1 in k (exp s) + k p", NOT_POLY),
         ("let k = fun x -> 1 in k (exp s) + k t", "basic unif"),
@@ -141,6 +148,8 @@ def test_verdicts(text, systems):
         ("x * log (1.5 * exp r)", True),
         ("times(3, x) - 2 * x", True),
         ("x^1 * p", True),
+        ("x * p^2", True),
+        ("x * (p - 0.5)", False),
         ("(fun a b -> a * b) p x", True),
         ("x^3 + x + t", True),
         ("-x^3 - 0.5 * x", True),
@@ -215,6 +224,23 @@ def test_types(system, text, type_):
 def test_partial_is_basic_without_the_demand_for_positive_arguments():
     types = [str(infer(parsed(t).term, PARTIAL).type) for t in ("inv t", "inv p", "log t", "log p")]
     assert types == ["real", "pos", "real", "real"]
+
+
+def test_a_term_with_no_source_is_rejected_with_no_place():
+    verdict = sp.check(sp.program(sp.log(0) + sp.inv(-1))).basic
+    assert not verdict.ok and verdict.line is None
+
+
+def test_a_transform_into_functions_is_no_diffeomorphism():
+    assert not is_diffeomorphic(parsed("(+)").term)
+
+
+def test_the_limit_on_types_counts_every_use():
+    uses = [parsed("let h = fun f -> f 0 in " + "h neg + " * n + "0").term for n in (10, 30)]
+    with mock.patch.object(limits, "TYPE_NODES", 20):
+        assert not infer(uses[0]).type.positive
+        with pytest.raises(sp.LimitError):
+            infer(uses[1])
 
 
 def test_an_open_term_is_an_error():
