@@ -3,13 +3,11 @@
 Prints Markdown tables. Each figure is one whole command, in a process of its own.
 """
 
-import os
 import random
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from processes import SMOOTHPPL, heading, measure, row
 
 REGRESSION = """
 data x = csv("rows.csv", "x");
@@ -32,40 +30,24 @@ PAST_THE_LIMITS = {
 }
 
 
-def measure(words: list[str], program: Path, status: int) -> tuple[float, float]:
-    """Seconds and megabytes."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "smoothppl", *words, str(program)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, ended, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(ended) != status:
-        sys.exit(f"{' '.join(words)} did not exit with status {status}")
-    return time.perf_counter() - start, usage.ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-
-
 def main(folder: Path) -> None:
     program, generator = folder / "program.smp", random.Random(0)
     program.write_text(REGRESSION)
-    print(
-        "| Command | 1,000 rows | 10,000 rows | Time ratio | Memory ratio |\n|---|---|---|---|---|"
-    )
+    heading("Command", "1,000 rows", "10,000 rows", "Time ratio", "Memory ratio")
     for words in COMMANDS:
-        figures = []
+        runs = []
         for rows in (1_000, 10_000):
             xs = [generator.gauss(0, 1) for _ in range(rows)]
             lines = [f"{x},{generator.gauss(1 + 2 * x, 0.5)}" for x in xs]
             (folder / "rows.csv").write_text("\n".join(["x,y", *lines]))
-            figures.append(measure(words, program, 0))
-        cells = [f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in figures]
-        ratios = [f"{large / small:.1f}" for small, large in zip(*figures, strict=True)]
-        print(f"| `{' '.join(words)}` | {' | '.join(cells + ratios)} |", flush=True)
-    print("\n| Refused | After |\n|---|---|")
+            runs.append(measure(*SMOOTHPPL, *words, program))
+        small, large = runs
+        ratios = large.seconds / small.seconds, large.megabytes / small.megabytes
+        row(f"`{' '.join(words)}`", small, large, *(f"{ratio:.1f}" for ratio in ratios))
+    heading("Refused", "After")
     for name, text in PAST_THE_LIMITS.items():
         program.write_text(text)
-        seconds, megabytes = measure(["eval"], program, 2)
-        print(f"| {name} | {seconds:.1f} s, {megabytes:.0f} MB |")
+        row(name, measure(*SMOOTHPPL, "eval", program, status=2))
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def draws(
         where = np.array(positions, dtype=np.uint64)
         last = np.uint64(stream + STREAMS * attempt)
         a, b, c, d = philox((index & _LOW, index >> 32, where, last), seed)
-        return a << 32 | b, c << 32 | d
+        return a << np.uint64(32) | b, c << np.uint64(32) | d
 
     for distribution, positions in positions_of(trace).items():
         if distribution.name == "normal":
@@ -142,4 +142,4 @@ def _gamma(shape: float, block: Callable[[int], tuple[Words, Words]]) -> Floats:
             accepted = np.log(_uniform(block(attempt + 1)[0])) < x * x / 2 + d * (1 - v + np.log(v))
             result = np.where(np.isnan(result) & accepted, d * v, result)
             attempt += 2
-        return np.maximum(result * factor, sys.float_info.min)
+        return np.asarray(np.maximum(result * factor, sys.float_info.min))

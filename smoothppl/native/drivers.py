@@ -34,12 +34,12 @@ class Evaluation(NamedTuple, Generic[T]):
     per_block: T
     results: T
     traces: T
-    table: T  # a row of `count` floats for each result
+    table: T  # a row of `length` floats for each result
     columns: T
     samples: T
     given: T
     first: T
-    count: T  # a multiple of LANES
+    length: T  # a multiple of LANES
 
 
 class Training(NamedTuple, Generic[T]):
@@ -100,7 +100,7 @@ def _evaluation() -> Function:
     a: Evaluation[Value]
     function, a = _driver("evaluate", Evaluation, Evaluation._fields)
     run_script(function, a.per_batch, a.memory)
-    with function.count(a.count, LANES) as done:
+    with function.count(a.length, LANES) as done:
         with function.when(a.given > 0), function.count(a.given, SLOT) as offset:
             trace = a.traces.at(done.binary("udiv", LANES) * a.given + offset)
             a.memory.at(a.samples + offset).store(trace.load(width=LANES))
@@ -109,8 +109,8 @@ def _evaluation() -> Function:
         run_script(function, a.per_block, a.memory)
         with function.count(a.columns) as column:
             result = a.memory.at(a.results.at(column * WORD).load("i64")).load(width=LANES)
-            a.table.at((column * a.count + done) * WORD).store(result)
-    return function.finish(a.count)
+            a.table.at((column * a.length + done) * WORD).store(result)
+    return function.finish(a.length)
 
 
 @functools.cache

@@ -89,7 +89,7 @@ class Kernel:
                 samples=assembly.samples,
                 given=0 if blocks is None else SLOT * len(self.graph.trace),
                 first=indices.start,
-                count=table.shape[1],
+                length=table.shape[1],
             )
         )
         return Batch(table[0, : len(indices)], table[1:, : len(indices)].T)

@@ -80,7 +80,7 @@ def _rotation(half_square: Value, second: Value) -> tuple[Value, Value]:
 
 @contextmanager
 def _parts(routine: Routine, width: int) -> Iterator[tuple[Value, Value]]:
-    """A loop over a slot, `width` lanes at a time: their numbers, and the memory moved on to them."""
+    """A loop over a slot, `width` lanes at a time: their numbers, and the memory shifted."""
     with routine.count(routine.constant(LANES, "i64"), width) as lane:
         yield routine.lane_numbers(width) + lane, routine.memory.at(lane * WORD)
 

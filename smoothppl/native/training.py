@@ -108,7 +108,7 @@ class Trainer:
     def _by_parameter(self, rows: list[ArrayLike]) -> Floats:
         size = len(self.graph.params)
         table = aligned(len(rows) * padded(size, drivers.UPDATE_LANES)).reshape(len(rows), -1)
-        table[:, :size] = np.reshape(rows, (len(rows), size))
+        table[:, :size] = np.array(rows).reshape(len(rows), size)
         return table
 
 

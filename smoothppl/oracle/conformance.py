@@ -27,7 +27,7 @@ EXAMPLES = 1500
 EXAMPLES_OF_PROGRAM = 20
 TIMEOUT = 15.0
 
-_LONGEST_ARGUMENT = 4000  # a longer request is replayed by running again
+_LONGEST_ARGUMENT = 4000  # of a request in a replay command
 
 Function = Callable[[dict[str, Any]], Any]
 
@@ -75,12 +75,18 @@ def conform(
             cases = cases_for(greeting, seed)
         run = _Run(client, greeting)
         failure = run.first_failure(itertools.islice(cases, count), count, progress)
-    reasons = dict(run.reasons.most_common(20))
+    if failure and failure.request:
+        if run.stands_alone and len(failure.request) <= _LONGEST_ARGUMENT:
+            again: dict[str, Any] = {"replay": failure.request}
+            failure = replace(failure, replay=_replay(client, greeting, again))
+        elif requests is None and program is None:
+            again = {"examples": run.asked} | ({"seed": seed} if seed else {})
+            failure = replace(failure, replay=_replay(client, greeting, again))
     return Conformance(
         cases=run.asked,
         unsupported=run.reasons.total(),
-        reasons=reasons,
-        failure=failure and _with_replay(failure, client, run.stands_alone),
+        reasons=dict(run.reasons.most_common(20)),
+        failure=failure,
         seed=seed,
         offers=greeting.offers,
         precision=greeting.precision.name,
@@ -179,8 +185,9 @@ class _Run:
                 verdict = self._verdict(candidate, outcomes(candidate, self.greeting.precision))
             except UnfairError:
                 return None
-            is_alike = isinstance(verdict, Failure) and verdict.kind in alike
-            return (candidate, verdict) if is_alike and isinstance(verdict, Failure) else None
+            if isinstance(verdict, Failure) and verdict.kind in alike:
+                return candidate, verdict
+            return None
 
         def afresh(candidate: Case) -> bool:
             self.backend.close()
@@ -189,8 +196,11 @@ class _Run:
         smallest, its_failure = shrink(case, self.greeting, (case, failure), retry)
         if afresh(smallest):
             return its_failure
-        self.stands_alone = smallest is not case and afresh(case)
-        return failure
+        if smallest is not case and afresh(case):
+            return failure
+        self.stands_alone = False
+        note = "asked again on its own, the case passes: does state outlive a request?"
+        return replace(failure, message=f"{failure.message}; {note}")
 
 
 def _unanswered(error: BackendError) -> Failure:
@@ -210,18 +220,13 @@ def _about(case: Case, failure: Failure) -> Failure:
     )
 
 
-def _with_replay(failure: Failure, backend: Backend, stands_alone: bool) -> Failure:
-    if failure.request is None:
-        return failure
-    if not stands_alone:
-        note = "; asked again on its own, the case passes: does state outlive a request?"
-        return replace(failure, message=failure.message + note)
-    if len(failure.request) > _LONGEST_ARGUMENT:
-        return failure
+def _replay(backend: Backend, greeting: Greeting, options: dict[str, Any]) -> str:
+    """The command, or the call, that runs `conform` again with these options."""
     if isinstance(backend, CommandBackend):
-        wait = [] if backend.timeout == TIMEOUT else ["--timeout", f"{backend.timeout:g}"]
-        words = ["smoothppl", "conform", *wait, "--replay", failure.request, "--", *backend.command]
-        return replace(failure, replay=shlex.join(words))
-    greeting = backend.greet()
-    options = f"replay={failure.request!r}, precision={greeting.precision.name!r}"
-    return replace(failure, replay=f"smoothppl.conform(backend, {options})")
+        options = options | ({} if backend.timeout == TIMEOUT else {"timeout": backend.timeout})
+        flags = [word for key, value in options.items() for word in (f"--{key}", str(value))]
+        return shlex.join(["smoothppl", "conform", *flags, "--", *backend.command])
+    options = options | {"precision": greeting.precision.name}
+    if "replay" not in options:  # the greeting decides which cases are asked
+        options |= {"offers": list(greeting.offers), "first_order": greeting.first_order}
+    return f"smoothppl.conform(backend, {', '.join(f'{k}={v!r}' for k, v in options.items())})"

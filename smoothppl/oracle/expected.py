@@ -57,7 +57,7 @@ def outcomes(case: Case, precision: Precision) -> list[Outcome]:
     while waiting:
         flipped = waiting.pop()
         outcome, in_doubt = _outcome(case, precision, flipped)
-        found.append(outcome)
+        found += [outcome] if outcome else []
         others = [other for turn in in_doubt if (other := flipped | {turn}) not in seen]
         seen.update(others)
         waiting += others
@@ -66,8 +66,13 @@ def outcomes(case: Case, precision: Precision) -> list[Outcome]:
     return found
 
 
-def _outcome(case: Case, precision: Precision, flipped: Set[int]) -> tuple[Outcome, list[int]]:
-    """The answer when the guards with these turns go the other way, and the turns in doubt."""
+def _outcome(
+    case: Case, precision: Precision, flipped: Set[int]
+) -> tuple[Outcome | None, list[int]]:
+    """The answer when the guards with these turns go the other way, and the turns in doubt.
+
+    There is no answer if turning one of them has taken another out of doubt.
+    """
     rounding = Rounding(precision, case.eta, flipped)
     params = {name: rounding.constant(value) for name, value in case.params.items()}
     trace = [rounding.constant(draw) for draw in case.trace]
@@ -76,6 +81,10 @@ def _outcome(case: Case, precision: Precision, flipped: Set[int]) -> tuple[Outco
         raise UnfairError(f"an intermediate result may overflow {precision.name}")
     relevant = rounding.relevant_to(result)
     matters = set(relevant)
+    guards = {turn: c.operands[0] for turn, c in enumerate(rounding.choices) if c in matters}
+    in_doubt = [turn for turn, guard in guards.items() if is_in_doubt(guard)]
+    if any(turn in guards and turn not in in_doubt for turn in flipped):
+        return None, []
 
     def target(true: Any, error: float) -> Target:
         expected = float(true)
@@ -87,11 +96,6 @@ def _outcome(case: Case, precision: Precision, flipped: Set[int]) -> tuple[Outco
         is_constant = matters.isdisjoint(params.values())
         slopes = [0.0] * len(params) if is_constant else _gradient(case, flipped)
         gradient = dict(zip(params, map(target, slopes, errors), strict=True))
-    in_doubt = [
-        turn
-        for turn, choice in enumerate(rounding.guards)
-        if choice in matters and is_in_doubt(choice.operands[0])
-    ]
     return Outcome(target(result.value, result.error), gradient), in_doubt
 
 

@@ -59,7 +59,7 @@ class Weights:
 class Rounding:
     """The domain for one run, which it records in `tape`.
 
-    `guards` gets each exact `if` in turn. Those whose turn is in `flipped` take the other branch.
+    `choices` gets each exact `if` in turn. Those whose turn is in `flipped` take the other branch.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Rounding:
         self.epsilon, self.tiny = precision.epsilon, precision.tiny
         self.true = precise(DIGITS)
         self.tape: list[Rounded] = []
-        self.guards: list[Rounded] = []
+        self.choices: list[Rounded] = []
         if eta is not None:
             self._check_divisor(eta, eta)
             self._true_blend = blend(self.true, eta)
@@ -155,10 +155,10 @@ class Rounding:
         self, guard: Rounded, below: Rounded, otherwise: Rounded, at: Span | None = None
     ) -> Rounded:
         """The branch that is taken, with its own error: the other one cannot touch it."""
-        flip = len(self.guards) in self.flipped
+        flip = len(self.choices) in self.flipped
         taken = below if (guard.value < 0) != flip else otherwise
         result = self._unbounded() if math.isinf(guard.error) else replace(taken)
-        self.guards.append(result)
+        self.choices.append(result)
         return self._record(result, "select", (guard, taken))
 
     def _blend(

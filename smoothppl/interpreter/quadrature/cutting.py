@@ -58,6 +58,9 @@ def cuts(
             by_inner.setdefault(inner[0], []).append(feature)
         if sample in feature.degrees and inner:
             found = add(_sliced(feature, lanes, sample, inner, found, eta))
+            if feature.kind == "step" and eta and eta < 1e-3:
+                # Integrated over an inner sample, as in x · y, a sigmoid fades only as a power.
+                found = add(_sliced(feature, lanes, sample, inner, found, 300 * eta))
         elif sample in feature.degrees:
             found = add(_direct(feature, lanes, sample, found, eta))
     for place, group in by_inner.items():

@@ -127,8 +127,12 @@ def _targets(s: Array, g: Array, kind: Kind) -> tuple[Array, Array]:
     run, rise = np.diff(s, axis=1), np.diff(g, axis=1)
     loose = run > 5 * _TIGHT * (np.abs(s[:, 1:]) + 1e-3)
     crossing = ((g[:, 1:] < 0) != (g[:, :-1] < 0)) & loose & (np.abs(rise) > (0 if sharp else 4))
+    if not sharp:  # a feature like exp(−s) can also fall through every level and never reach 0
+        size = np.abs(g)
+        crossing |= loose & (np.fmin(size[:, 1:], size[:, :-1]) < 5) & (np.abs(rise) > 200)
     rows, at = np.nonzero(crossing)
-    secants = s[rows, at] - g[rows, at] * run[rows, at] / rise[rows, at]
+    share = -g[rows, at] / rise[rows, at]
+    secants = s[rows, at] + run[rows, at] * np.where(g[rows, at] * g[rows, at + 1] <= 0, share, 0.5)
     doubts = run[rows, at]
 
     # A pair of close zeros, or a narrow peak, shows only as a turn between two points.
@@ -169,17 +173,18 @@ def _chosen(s: Array, g: Array, kind: Kind, axis: Axis) -> Array:
     if kind == "peak":
         below_top = g - np.fmax.reduce(g, axis=1, keepdims=True)
         cuts = np.hstack([cuts, _passing(s, below_top, _LEVELS[:2])])
-    # A sigmoid too narrow for the floats around it is a jump.
-    sheer = np.where(((left < 0) != (right < 0)) & (np.abs(right - left) > 10), secants, np.nan)
-    return np.hstack([packed(sheer), _crowded(packed(cuts), axis)])
+    return _crowded(packed(cuts), axis)
 
 
 def _passing(s: Array, g: Array, levels: Array) -> Array:
-    """Of each two neighbours with a level between them, the one further from 0."""
-    level = np.searchsorted(levels, g, side="right")
-    passes = (level[:, 1:] != level[:, :-1]) & ~np.isnan(g[:, 1:] + g[:, :-1])
-    outer = np.where(np.abs(g[:, 1:]) > np.abs(g[:, :-1]), s[:, 1:], s[:, :-1])
-    return packed(np.where(passes, outer, np.nan))
+    """Of two neighbours with a level between them, the one further from 0; with several, both."""
+    passed = np.abs(np.diff(np.searchsorted(levels, g, side="right"), axis=1))
+    passed[np.isnan(g[:, 1:] + g[:, :-1])] = 0
+    rises = np.abs(g[:, 1:]) > np.abs(g[:, :-1])
+    keep = np.zeros(s.shape, dtype=bool)
+    keep[:, 1:] = passed > ~rises
+    keep[:, :-1] |= passed > rises
+    return packed(np.where(keep, s, np.nan))
 
 
 def _crowded(cuts: Array, axis: Axis) -> Array:

@@ -70,7 +70,7 @@ CLOSED_FORMS = [
     (X + "exp(-0.5 * ((x - 0.3) * 1e5)^2)", None, 1e-5 * mp.exp(-0.045 / (1 + 1e-10))),
     (X + "inv(1e-12 + (x - 0.3)^2)", None, voigt(0.3, 1e-6)),
     (WAIT + "exp(-1e6 * x)", None, 1 / (1 + 1e6)),
-    (WAIT + f"let a = {below('exp(-x)')} in a * (1 - a) * exp x * (1 - 2 * a)", 1e-50, FAR_BUMP),
+    (WAIT + f"let a = {below('exp(-x)')} in a * (1 - a) * exp x * (1 - 2 * a)", 1e-120, FAR_BUMP),
     # tails, and intermediates that no float holds
     (X + "exp(10 * x)", None, math.exp(50)),
     (X + "exp(100 * x - 5000)", None, 1),
