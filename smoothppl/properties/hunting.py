@@ -40,7 +40,7 @@ def hunt(
 
 
 def _is_of_the_core(claim: Claim[Any]) -> bool:
-    """These take milliseconds a case; a claim about means and integrals takes a hundred times more."""
+    """These take milliseconds a case; a claim about means takes a hundred times more."""
     return claim.check.__module__.split(".")[2] in ("structural", "calculus")
 
 

@@ -93,7 +93,7 @@ def annotation(
     """The least annotation of `unknown`."""
     match unknown.kind, unknown.term:
         case ("join", _):
-            least = sources[0] if sources else system.least
+            least: Annotation = sources[0] if sources else system.least
             for source in sources[1:]:
                 least = system.join(least, source)
             return least

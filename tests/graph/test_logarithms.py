@@ -57,7 +57,7 @@ def test_a_product_of_3000_densities():
 
 def test_generated_programs_keep_their_values_and_gradients():
     rewritten = 0
-    for index in range(150):
+    for index in range(400):
         case = typed_cases("sgd")(seeded(0, "logarithms", index))
         graph = graph_of(case.program)
         new, trace = keep_logarithms(graph), [abs(x) + 0.1 for x in case.trace]

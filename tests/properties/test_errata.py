@@ -16,7 +16,7 @@ CLAIMS = catalogue.claims()
 
 # For each erratum, a case on which even the printed statement holds.
 HARMLESS = {
-    "uniform-convergence-as-printed": "if sample normal < 1 then 0 else 1",
+    "uniform-convergence-as-printed": "if sample normal(-1, 1) < 0 then 0 else 1",
     "sgd-convergence-as-printed": "param theta : real = 0; theta * sample normal",
     "divergence-example-as-printed": "param theta : real = 0; if sample normal < 0 then 0 else 1",
     "positive-terms-as-printed": "let x = sample normal in inv 2",

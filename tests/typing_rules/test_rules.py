@@ -13,6 +13,7 @@ from smoothppl.syntax.terms import Var
 from smoothppl.typing_rules.checker import verify
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
 from smoothppl.typing_rules.inference import infer
+from smoothppl.typing_rules.shapes import binder_shapes
 from smoothppl.typing_rules.systems import PARTIAL, SYSTEMS
 
 DECLARATIONS = "param t : real; param p : pos; param r : real in [1, 2]; def s = sample normal;\n"
@@ -67,6 +68,7 @@ ALL, NOT_POLY, NOT_UNIF = "basic poly sgd unif", "basic sgd unif", "basic poly s
         ("neg neg", ""),
         ("(if s < 0 then fun f -> f 1 + 1 else neg) 1", ""),
         ("(if s < 0 then neg else fun f -> f 1 + 1) 1", ""),
+        ("(if s < 0 then fun f x -> f 1 + x else fun y x -> y + x) neg 1", ""),
         ("(fun f -> f 1) (+)", ""),
         ("(fun f -> f neg) neg", ""),
         ("let omega = fun x -> x x in 1", ""),
@@ -79,6 +81,8 @@ ALL, NOT_POLY, NOT_UNIF = "basic poly sgd unif", "basic sgd unif", "basic poly s
         ("(if s < 0 then fun x -> s else fun x -> s) 1", ""),
         ("(if s < 0 then fun x y -> s else fun x y -> s) 1 2", ""),
         ("(if s < 0 then fun f -> 1 else fun f -> 2) (fun x -> s)", ""),
+        ("(if s < 0 then fun x -> s else fun x -> s) 1 + (if s < 0 then neg else neg) 1", ""),
+        ("let unused = fun f -> (fun y -> 1) (fun x -> f 0) in 1", ALL),
         ("(if s < 0 then fun f -> f 1 else fun f -> 2) neg", ALL),
         ("(if s < 0 then (let z = s in fun x -> z) else neg) 1", ALL),
         ("let twice = fun f x -> f (f x) in twice (twice neg) 1", ALL),
@@ -241,6 +245,14 @@ def test_the_limit_on_types_counts_every_use():
         assert not infer(uses[0]).type.positive
         with pytest.raises(sp.LimitError):
             infer(uses[1])
+
+
+def test_the_limit_on_types_counts_the_nodes_of_each_binders_type():
+    term = parsed("fun f g -> f 0 0 + g 0").term  # 4 and 2 nodes more than a number has
+    with mock.patch.object(limits, "TYPE_NODES", 6):
+        assert len(binder_shapes(term)) == 2
+    with mock.patch.object(limits, "TYPE_NODES", 5), pytest.raises(sp.LimitError):
+        binder_shapes(term)
 
 
 def test_an_open_term_is_an_error():

@@ -87,7 +87,7 @@ def _is_diffeomorphism(case: Case, passes: Callable[[Term], bool]) -> Verdict:
 
         try:
             if not abs(at(0)) < 1e20:
-                continue  # undefined, which is for positivity to reject; or too large to see a slope
+                continue  # undefined, which positivity must reject; or too large to see a slope
             slopes = [(at(s + step) - at(s - step)) / (2 * step) for s in _GRID]
         except evaluator.OutOfReach:
             return inconclusive("a tower of exponentials")

@@ -71,14 +71,14 @@ class Watched:
 
 
 def _rounds(case: Case, tolerance: float) -> Verdict:
-    """Each operation is judged on its own, so cancellation in the program cannot blur the answer."""
+    """Each operation is judged alone, so cancellation in the program cannot blur the answer."""
     import numpy as np
 
     watched, mp = Watched(), evaluator.context(DIGITS)
     for eta in (None, case.eta):
         denotation(case, watched, eta)
-    asked = dict.fromkeys((name, *map(float, operands)) for name, operands in watched.operations)
-    for name, *operands in asked:
+    asked = dict.fromkeys((name, tuple(map(float, xs))) for name, xs in watched.operations)
+    for name, operands in asked:
         if any(map(math.isinf, operands)):
             continue
         try:
@@ -96,12 +96,10 @@ def _rounds(case: Case, tolerance: float) -> Verdict:
             found["floats"] = float(wanted) if not fits or abs(operands[0]) > 700 else math.inf
         else:
             if not fits and name in ("mul", "exp") and found["floats"] in (0, math.inf, -math.inf):
-                return refuted(f"on floats, {name}{tuple(operands)} is silently {found['floats']}")
+                return refuted(f"on floats, {name}{operands} is silently {found['floats']}")
         for domain, got in found.items():
             if fits and not (same(got, wanted) or abs(got - wanted) <= tolerance * abs(wanted)):
-                return refuted(
-                    f"on {domain}, {name}{tuple(operands)} is {got}, not {shown(wanted)}"
-                )
+                return refuted(f"on {domain}, {name}{operands} is {got}, not {shown(wanted)}")
     return held() if asked else _is_a_float(case)
 
 

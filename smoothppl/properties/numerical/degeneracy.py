@@ -79,16 +79,19 @@ def closest_calls(subject: Subject) -> list[Closest]:
         steps = subject.random.permuted(strata, axis=0) * (high - low) / 3.0**zoom
         trials = np.clip(best[falling, None] + steps, low, high)
         found = sizes(trials.reshape(-1, len(low))).reshape(count, len(falling), _TRIALS)
-        least = history[-1].copy()
+        least, around = history[-1].copy(), np.zeros(count)
         for row, guard in enumerate(falling):
-            if (own := found[guard, row]).min() < least[guard]:
+            around[guard] = np.median(own := found[guard, row])
+            if own.min() < least[guard]:
                 best[guard], least[guard] = trials[row, own.argmin()], own.min()
         history.append(least)
         if zoom >= _PATIENCE - 1:
-            earlier = history[max(zoom - _PATIENCE, 0)]
-            falling = falling[(least[falling] < earlier[falling] / 2) & (least[falling] > 0)]
+            # A lucky early trial may stand for many zooms, but then those around it are larger.
+            before = np.maximum(history[max(zoom - _PATIENCE, 0)], around)
+            falling = falling[(least[falling] < before[falling] / 2) & (least[falling] > 0)]
+    has_fallen = history[-1] < history[len(history) // 2] / 100
     return [
-        Closest(best[guard], float(history[-1][guard]), guard in falling)
+        Closest(best[guard], float(history[-1][guard]), guard in falling and has_fallen[guard])
         for guard in np.argsort(history[-1])
     ]
 

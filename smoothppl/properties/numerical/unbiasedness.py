@@ -46,14 +46,16 @@ def commutes(case: Case, *, smoothed: bool = True) -> Verdict:
     if math.isnan(left):
         return inconclusive("the mean of the gradient could not be computed")
 
-    always_apart = True
+    always_apart, most = True, math.inf
     for step, tolerance in _ATTEMPTS:
         right, error, mass = _slope_of_mean(subject, eta, direction * step, tolerance)
         right, error = right / step, error / step + float(gradient.error[0] @ abs(direction))
         scale = mass + float(gradient.mass[0] @ abs(direction))
         if abs(left - right) <= error + _FLOOR <= RESOLUTION * scale + 2 * _FLOOR:
             return held()
-        always_apart &= abs(left - right) > 10 * (error + _FLOOR)
+        # A slope that grows as the step shrinks is that of a sigmoid narrower than the step.
+        always_apart &= abs(left - right) > 10 * (error + _FLOOR) and abs(right) - error <= 2 * most
+        most = abs(right) + error + _FLOOR
         if always_apart and step == _ATTEMPTS[-2][0] and error < 0.01 * abs(left - right):
             return refuted(
                 f"along {np.round(direction, 3).tolist()}, the mean of the gradient is {left:.6g}, "

@@ -78,8 +78,8 @@ def constant(system: str, positive: bool, type_: Base) -> bool:
 
 def sample(system: str, family: str, name: int, type_: Base) -> bool:
     has_rule = family != "cauchy" or system in ("basic", "unif")
-    annotation = {"sgd": 0, "unif": Safety(True, 2**name)}.get(system)
-    return has_rule and type_ == Base(False, annotation)
+    annotations: dict[str, Any] = {"sgd": 0, "unif": Safety(True, 2**name)}
+    return has_rule and type_ == Base(False, annotations.get(system))
 
 
 def guard(system: str, type_: Any) -> bool:

@@ -47,6 +47,7 @@ def voigt(centre, width):
 FAR_BUMP = mp.quad(lambda t: mp.sech(t / 2) ** 2 / 4 * mp.tanh(t / 2) / t, [0, 5, 60])
 
 # The logistic density of scale η has the variance π²η²/3.
+WIDER = mp.hypot(1, 1e-5)
 CLOSED_FORMS = [
     # jumps
     (X + below("x - 0.3"), None, cdf(0.3)),
@@ -67,7 +68,7 @@ CLOSED_FORMS = [
     (X + below("x - 0.3"), 1e-6, cdf(0.3) - 0.3 * pdf(0.3) * math.pi**2 * 1e-12 / 6),
     (X + f"let a = {below('x - 0.3')} in a * (1 - a)", 1e-6, 1e-6 * pdf(0.3)),
     (X + f"let a = {below('exp x - 2')} in a * (1 - a)", 1e-6, 1e-6 * pdf(math.log(2)) / 2),
-    (X + "exp(-0.5 * ((x - 0.3) * 1e5)^2)", None, 1e-5 * mp.exp(-0.045 / (1 + 1e-10))),
+    (X + "exp(-0.5 * ((x - 0.3) * 1e5)^2)", None, math.tau**0.5 * 1e-5 * mp.npdf(0.3, 0, WIDER)),
     (X + "inv(1e-12 + (x - 0.3)^2)", None, voigt(0.3, 1e-6)),
     (WAIT + "exp(-1e6 * x)", None, 1 / (1 + 1e6)),
     (WAIT + f"let a = {below('exp(-x)')} in a * (1 - a) * exp x * (1 - 2 * a)", 1e-120, FAR_BUMP),
