@@ -3,13 +3,13 @@
 The public names are those in `__all__` here and in `smoothppl.properties` and `smoothppl.oracle`.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from smoothppl.interpreter.checking import Report, check
 from smoothppl.interpreter.compiled import ProgramWarning
 from smoothppl.interpreter.evaluation import Evaluation, evaluate, gradient
 from smoothppl.interpreter.loading import load, parse
+from smoothppl.lazy import importer
 from smoothppl.syntax.building import exp, fun, if_below, inv, let, log, param, program, sample
 from smoothppl.syntax.errors import DomainError, Error, InputError, LimitError, TypingError
 from smoothppl.syntax.program import Program
@@ -66,23 +66,16 @@ __all__ = [
 
 # The names whose modules need NumPy or more are imported when they are first used.
 _HOMES = {
-    "accuracy": "interpreter.accuracy",
-    "Accuracy": "interpreter.accuracy",
-    "ToleranceError": "interpreter.accuracy",
-    "expect": "interpreter.expectation",
-    "optimise": "optimisation.optimising",
-    "validate": "properties.campaign",
-    "conform": "oracle.conformance",
-    "Run": "optimisation.runs",
-    "compare": "optimisation.comparing",
-    "Comparison": "optimisation.comparisons",
+    "interpreter.accuracy": ("accuracy", "Accuracy", "ToleranceError"),
+    "interpreter.expectation": ("expect",),
+    "optimisation.comparing": ("compare",),
+    "optimisation.comparisons": ("Comparison",),
+    "optimisation.optimising": ("optimise",),
+    "optimisation.runs": ("Run",),
+    "oracle.conformance": ("conform",),
+    "properties.campaign": ("validate",),
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'smoothppl' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"smoothppl.{_HOMES[name]}"), name)
+__getattr__ = importer(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,14 +1,12 @@
 """`smoothppl accuracy`"""
 
 import argparse
-import math
 from collections.abc import Sequence
 
 from smoothppl.cli.arguments import add_program, add_seed, program_from
 from smoothppl.cli.output import emit_json, progress, show
 from smoothppl.interpreter.accuracy import Gap, ToleranceError, accuracy
 from smoothppl.interpreter.accuracy.regions import DEFAULT_RADIUS
-from smoothppl.syntax.source import printable
 
 EXAMPLE = "smoothppl accuracy step --tolerance 1e-3 --plot gap.png"
 
@@ -59,26 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _plot(
     arguments: argparse.Namespace, name: str, curve: Sequence[Gap], chosen: float | None
 ) -> None:
-    if arguments.plot is None:
-        return
-    from matplotlib.figure import Figure
+    if arguments.plot is not None:
+        from smoothppl.optimisation.figures import of_gaps, written
 
-    from smoothppl.optimisation.figures import COLOURS, written
-
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="η", ylabel="worst gap found")
-    axes.set_title(printable(name[:80]), parse_math=False)
-    if shown := [at for at in curve if 0 < at.gap < math.inf]:
-        etas, gaps, errors = zip(*((at.eta, at.gap, at.error) for at in shown), strict=True)
-        axes.errorbar(etas, gaps, errors, fmt="o-", color=COLOURS["smooth"], label="estimate")
-    else:
-        axes.set(xlim=(1e-3, 10), ylim=(arguments.tolerance / 100, arguments.tolerance * 10))
-        axes.text(0.5, 0.3, "no finite, non-zero gap", ha="center", transform=axes.transAxes)
-    label = f"tolerance {arguments.tolerance:g}"
-    axes.axhline(arguments.tolerance, color=COLOURS["reparam"], linestyle="--", label=label)
-    if chosen is not None:
-        axes.axvline(chosen, color="0.3", linestyle=":", label=f"η = {chosen:g}")
-    axes.grid(color="0.92")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
-    written(figure, arguments.plot)
+        written(of_gaps(name, curve, arguments.tolerance, chosen), arguments.plot)

@@ -1,12 +1,9 @@
 """`smoothppl conform`"""
 
 import argparse
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
 
 from smoothppl.cli.output import emit_json, progress, say, show
+from smoothppl.cli.signals import termination_interrupts
 from smoothppl.interpreter.loading import load
 from smoothppl.oracle.conformance import EXAMPLES, EXAMPLES_OF_PROGRAM, TIMEOUT, conform
 from smoothppl.syntax.errors import InputError
@@ -30,7 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.command:
         raise InputError("no backend", note="give its command: smoothppl conform -- ./backend")
-    with _interrupted_when_terminated(), progress("cases") as update:
+    # The backend has a process group of its own, so a signal to us must unwind for it to be ended.
+    with termination_interrupts(), progress("cases") as update:
         report = conform(
             arguments.command,
             examples=arguments.examples,
@@ -44,19 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     if report.failure and never_started:
         say(f"smoothppl: {report.failure.message}")
     if arguments.json:
-        emit_json(report.to_json())
+        emit_json(report.as_json())
     elif not never_started:
         show(report)
     return InputError.exit_status if never_started else 0 if report.ok else 1
-
-
-@contextlib.contextmanager
-def _interrupted_when_terminated() -> Iterator[None]:
-    """The backend has a session of its own, so a signal to us must unwind for it to be ended."""
-    with contextlib.ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) == signal.SIG_DFL:
-                    signal.signal(number, signal.default_int_handler)
-                    restore.callback(signal.signal, number, signal.SIG_DFL)
-        yield

@@ -11,6 +11,7 @@ from smoothppl.cli.arguments import (
     program_from,
 )
 from smoothppl.cli.output import emit_json, progress, say, show
+from smoothppl.cli.signals import termination_interrupts
 from smoothppl.optimisation.estimators import ESTIMATORS
 from smoothppl.optimisation.optimising import optimise
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.param and program is None:
         raise InputError("--param sets a start, and the saved run has one already")
     try:
-        with progress("optimising") as update:
+        with progress("optimising") as update, termination_interrupts():
             result = optimise(
                 program,
                 params_from(arguments, program) if program and arguments.param else None,

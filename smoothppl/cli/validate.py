@@ -1,17 +1,15 @@
 """`smoothppl validate`"""
 
 import argparse
-import contextlib
 import os
-import signal
 import statistics
 import textwrap
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from smoothppl.cli.arguments import add_seed
 from smoothppl.cli.main import INTERRUPTED
 from smoothppl.cli.output import emit_json, progress, say, show, show_table
+from smoothppl.cli.signals import termination_interrupts
 from smoothppl.properties import campaign, catalogue
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.results import ClaimResult, FaultResult, Witness
@@ -40,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.list:
         (_list_faults if arguments.faults else _list_claims)(arguments)
         return 0
-    with progress("validating") as update, _termination_interrupts():
+    with progress("validating") as update, termination_interrupts():
         found = campaign.validate(
             arguments.claims,
             examples=arguments.examples,
@@ -66,16 +64,6 @@ def run(arguments: argparse.Namespace) -> int:
 def _cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _DEFAULT_JOBS)
-
-
-@contextlib.contextmanager
-def _termination_interrupts() -> Iterator[None]:
-    """A batch system's SIGTERM keeps the counts, as Ctrl-C does."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
-        yield
 
 
 def _list_claims(arguments: argparse.Namespace) -> None:

@@ -1,6 +1,5 @@
 """Putting the stages together: from a graph to scripts, their routines and their memory."""
 
-import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,12 +8,12 @@ from numpy.typing import NDArray
 
 from smoothppl.graph.nodes import Graph
 from smoothppl.native.draws import Floats, check_stream, round_keys
-from smoothppl.native.fusion import Call, Shape, fuse
+from smoothppl.native.fusion import Call, fuse
 from smoothppl.native.lowering import Purpose, lower
 from smoothppl.native.machine import Code, compile_functions
 from smoothppl.native.memory import SLOT, THETA, WORD, Allocator, Header, aligned
 from smoothppl.native.routines import Routine, expression
-from smoothppl.native.sampling import DRAWING, drawing_runs
+from smoothppl.native.sampling import drawing_routine, drawing_runs
 from smoothppl.native.scheduling import schedule
 from smoothppl.native.tape import PER_SAMPLE, Tape
 from smoothppl.syntax.limits import deep
@@ -66,35 +65,24 @@ def assemble(graph: Graph, smoothed: bool, purpose: Purpose) -> Assembly:
     image[[offset // WORD for offset in allocator.initial]] = list(allocator.initial.values())
 
     shapes = sorted({run[0].shape for run in once + often})
-    fused = compile_functions([expression(f"shape{i}", shape) for i, shape in enumerate(shapes)])
-    address: dict[Shape, int] = {
-        shape: fused.address(f"shape{i}") for i, shape in enumerate(shapes)
-    }
-    drawers = compile_functions([_drawer(name) for name in sorted({name for name, _ in drawing})])
+    routines = {shape: expression(f"shape{i}", shape) for i, shape in enumerate(shapes)}
+    drawers = {name: drawing_routine(name) for name in sorted({name for name, _ in drawing})}
+    fused, drawn = (compile_functions(list(group.values())) for group in (routines, drawers))
 
     def script(runs: list[list[Call]]) -> Script:
-        return _script(
-            (address[run[0].shape], ([place[i] for i in (*c.inputs, c.result)] for c in run))
-            for run in runs
-        )
+        rows = ([[place[i] for i in (*c.inputs, c.result)] for c in run] for run in runs)
+        return _script(fused, zip((routines[run[0].shape] for run in runs), rows, strict=True))
 
     return Assembly(
         per_batch=script(once),
-        drawing=_script((drawers.address(name), rows) for name, rows in drawing),
+        drawing=_script(drawn, ((drawers[name], rows) for name, rows in drawing)),
         per_block=script(often),
         samples=samples,
         results=np.array([place[result] for result in results], dtype=np.int64),
         work=len(tape.kinds) + 30 * len(graph.trace) + len(results),
         image=image,
-        code=(fused, drawers),
+        code=(fused, drawn),
     )
-
-
-@functools.cache
-def _drawer(name: str) -> Routine:
-    routine = Routine(name)
-    DRAWING[name](routine)
-    return routine
 
 
 def _places(
@@ -124,9 +112,10 @@ def _places(
     return place
 
 
-def _script(runs: Iterable[tuple[int, Iterable[Sequence[int]]]]) -> Script:
+def _script(code: Code, runs: Iterable[tuple[Routine, Sequence[Sequence[int]]]]) -> Script:
     words: list[int] = []
-    for address, rows in runs:
-        operands = [word for row in rows for word in row]
+    for routine, rows in runs:
+        address = code.address(routine.name)
+        operands = [word for row in routine.arranged(rows) for word in row]
         words += [*memoryview(np.uint64(address).tobytes()).cast("I"), 4 * len(operands), *operands]
     return np.array([*words, 0, 0], dtype=np.uint32)

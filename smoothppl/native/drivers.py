@@ -54,6 +54,8 @@ class Training(NamedTuple, Generic[T]):
     states: (
         T  # two; the step with an even number in this call reads the first, and writes the other
     )
+    rows: T  # for each step: where in `path`, in bytes, its new raw parameters also go
+    path: T
     limits: T  # by parameter: 1 if positive, low, high, raw_low, raw_high
     totals: T  # of the batch, for each result, and zeros after them
     factor: T  # one float, from a total to the slope to descend
@@ -113,7 +115,6 @@ def _evaluation() -> Function:
     return function.finish(a.length)
 
 
-@functools.cache
 def _training() -> Function:
     a: Training[Value]
     function, a = _driver("train", Training, Training._fields)
@@ -198,6 +199,7 @@ def _update(
         raw = _clip(raw, *_load(_rows(a.limits, a.size, offset, 5)[3:]))
         for place, value in zip(_rows(new, a.size, offset, 3), (raw, first, second), strict=True):
             place.store(value)
+        a.path.at(a.rows.at(step * WORD).load("i64") + offset).store(raw)
 
 
 def _clip(x: Value, low: Value, high: Value) -> Value:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from smoothppl.native.ir import Value
+from smoothppl.native.machine import has_avx512
 
 LOG2_E = 1 / math.log(2)
 SIGN = 1 << 63
@@ -79,6 +80,32 @@ def flip_sign(x: Value, word: Value) -> Value:
     return (x.bits() ^ word & SIGN).as_float()
 
 
+def quotient(x: Value | None, y: Value) -> Value:
+    """x / y, or 1 / y, within an ulp; but it may be NaN where y or the result is 0 or infinite.
+
+    With AVX-512 the divider is several times slower than Newton's method from a 14-bit estimate.
+    """
+    if y.width < 8 or not has_avx512():
+        return 1.0 / y if x is None else x / y
+    rough = y.estimate("rcp14")
+    inverse = (1.0 - y * rough) * rough + rough
+    if x is None:
+        return (1.0 - y * inverse) * inverse + inverse
+    near = x.binary("fmul", inverse)
+    return (x - y * near) * inverse + near
+
+
+def root(x: Value) -> Value:
+    """√x for a finite x > 0, within an ulp, in the same way."""
+    if x.width < 8 or not has_avx512():
+        return x.intrinsic("sqrt")
+    rough = x.estimate("rsqrt14")
+    near, half_inverse = x.binary("fmul", rough), rough.binary("fmul", 0.5)
+    error = 0.5 - near * half_inverse
+    near, half_inverse = near * error + near, half_inverse * error + half_inverse
+    return (x - near * near) * half_inverse + near
+
+
 def _power_of_two(rounded: Value) -> Value:
     """2^k, from k + `_ROUNDER`; 0 for k = −1023."""
     return (rounded.bits() << 52).as_float()
@@ -110,7 +137,7 @@ def log_of_normal(x: Value, shift: Value | None = None) -> Value:
     # x = 2^exponent · (1 + f), and log(1 + f) = 2 artanh s, where 2s = f − s · f.
     mantissa = ((moved & FRACTION) + _ROOT_HALF_BITS).as_float()
     f = mantissa - 1.0
-    s = f / (mantissa + 1.0)
+    s = quotient(f, mantissa + 1.0)
     square = s * s
     small = f - s * (f - square * _polynomial(square, _LOG))
     return exponent * math.log(2) + small
@@ -128,7 +155,7 @@ def tail(t: Value) -> Value:
     square = r * r
     odd, even = _polynomial(square, _ODD), _polynomial(square, _EVEN)
     numerator = (even + r * odd) * _power_of_two(rounded)
-    return flip_sign(numerator / (even + -r * odd + numerator), t.bits())
+    return flip_sign(quotient(numerator, even + -r * odd + numerator), t.bits())
 
 
 def blend(tail: Value, below: Value, otherwise: Value) -> Value:

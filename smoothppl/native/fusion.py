@@ -26,6 +26,10 @@ class Shape(NamedTuple):
     inputs_vary: tuple[bool, ...]  # from sample to sample
     varies: bool
 
+    @property
+    def is_heavy(self) -> bool:
+        return self.steps[-1][0] in _HEAVY
+
 
 class Call(NamedTuple):
     """`shape` on the results of the operations `inputs` gives that of the operation `result`."""

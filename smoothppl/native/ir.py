@@ -44,6 +44,12 @@ class Value:
         second = more or f"{self.type} poison"
         return self._new(f"shufflevector {self}, {second}, {mask}", width=len(lanes))
 
+    def split(self, count: int) -> list["Value"]:
+        if count == 1:
+            return [self]
+        width = self.width // count
+        return [self.shuffle(range(i, i + width)) for i in range(0, self.width, width)]
+
     def binary(self, operation: str, other: "Value | float", element: str = "") -> "Value":
         right = self.like(other)
         left = self.spread(right.width)
@@ -141,6 +147,14 @@ class Value:
         self.function.declarations.add(f"declare {self.type} {full}({self.type})")
         return self._new(f"call {self.type} {full}({self})")
 
+    def estimate(self, name: str) -> "Value":
+        """AVX-512's `rcp14` or `rsqrt14`, at a width of 8 or more."""
+        if self.width > 8:
+            return joined([part.estimate(name) for part in self.split(2)])
+        full = f"{self.type} @llvm.x86.avx512.{name}.pd.512"
+        self.function.declarations.add(f"declare {full}({self.type}, {self.type}, i8)")
+        return self._new(f"call {full}({self}, {self}, i8 -1)")
+
     def at(self, offset: "Value | int") -> "Value":
         """The pointer `offset` bytes on from this one."""
         distance = offset if isinstance(offset, Value) else f"i64 {offset}"
@@ -152,6 +166,12 @@ class Value:
 
     def store(self, value: "Value") -> None:
         self.function.lines.append(f"store {value}, {self}, align 4")
+
+
+def joined(parts: Sequence[Value]) -> Value:
+    """One vector, or two end to end."""
+    first, *rest = parts
+    return first.shuffle(range(2 * first.width), *rest) if rest else first
 
 
 class Function:

@@ -37,6 +37,10 @@ def host() -> tuple[str, str]:
     return binding.get_host_cpu_name(), features
 
 
+def has_avx512() -> bool:
+    return "+avx512f" in host()[1].split(",")
+
+
 @functools.lru_cache(maxsize=64)
 def _compile(text: str, processor: str, features: str) -> Code:
     from llvmlite import binding

@@ -5,12 +5,13 @@ of its rows in bytes, and the rows; a row holds one call's operands, as offsets 
 A routine takes the address of its first row and of the end of its last, and the memory.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from smoothppl.native import elementary
 from smoothppl.native.fusion import Shape
-from smoothppl.native.ir import LANES, Function, Value
+from smoothppl.native.ir import LANES, Function, Value, joined
+from smoothppl.native.machine import has_avx512
 
 
 def _select(guard: Value, below: Value, otherwise: Value) -> Value:
@@ -29,7 +30,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "muladd": lambda x, y, z: x * y + z,
     "neg": lambda x: -x,
     "inv": lambda x: elementary.undefined_unless(_nonzero(x), 1.0 / x),
-    "reciprocal": lambda x: 1.0 / x,
+    "reciprocal": lambda x: elementary.quotient(None, x),
     "exp": elementary.exp,
     "log": elementary.log,
     "positive": elementary.positive,
@@ -51,37 +52,67 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
 
 
 class Routine(Function):
-    """A function that `run_script` can call."""
+    """A function that `run_script` can call.
 
-    def __init__(self, name: str) -> None:
+    A long chain of dependent instructions leaves the processor idle. Where there are the registers
+    for it, such a routine takes two rows at once, as one vector.
+    """
+
+    def __init__(self, name: str, is_long: bool = False) -> None:
         super().__init__(name, "ptr", ["ptr", "ptr", "ptr"])
         self.memory = self.arguments[2]
+        self.at_once = 2 if is_long and has_avx512() else 1
+
+    def load(self, places: Sequence[Value], element: str = "double", width: int = LANES) -> Value:
+        """From the place of each row: a slot, or with a `width` of 1, a word for all its lanes."""
+        return joined([self.memory.at(p).load(element, width).spread(LANES) for p in places])
+
+    def store(self, places: Sequence[Value], value: Value) -> None:
+        for place, part in zip(places, value.split(self.at_once), strict=True):
+            self.memory.at(place).store(part)
+
+    def arranged(self, rows: Sequence[Sequence[int]]) -> Sequence[Sequence[int]]:
+        """`rows` as a script must hold them: one that has no partner is its own.
+
+        The last word of a row is the only place that it writes and a later row may read.
+        """
+        if self.at_once == 1:
+            return rows
+        paired: list[Sequence[int]] = []
+        for row in rows:
+            if len(paired) % 2 and paired[-1][-1] in row[:-1]:
+                paired.append(paired[-1])
+            paired.append(row)
+        return paired + paired[-1:] * (len(paired) % 2)
 
     @contextmanager
-    def rows(self, length: int) -> Iterator[list[Value]]:
-        """The routine's loop, which gives the `length` words of each row, and then its end."""
+    def rows(self, length: int) -> Iterator[list[list[Value]]]:
+        """The routine's loop, and then its end. It gives the `length` columns of the next rows."""
         start, end, _ = self.arguments
         with self.repeat(start) as loop:
             (row,) = loop.values
-            yield [row.at(4 * i).load("i32").cast("zext", "i64") for i in range(length)]
-            following = row.at(4 * length)
+            count = length * self.at_once
+            words = [row.at(4 * i).load("i32").cast("zext", "i64") for i in range(count)]
+            yield [words[i::length] for i in range(length)]
+            following = row.at(4 * count)
             loop.again(following < end, following)
         self.finish(end)
 
 
 def expression(name: str, shape: Shape) -> Routine:
     """A row holds the places of the inputs, then of the result, which may be one of theirs."""
-    routine = Routine(name)
-    width = LANES if shape.varies else 1
-    with routine.rows(len(shape.inputs_vary) + 1) as row:
+    routine = Routine(name, shape.varies and shape.is_heavy)
+    with routine.rows(len(shape.inputs_vary) + 1) as columns:
         inputs = [
-            routine.memory.at(place).load(width=LANES if varies else 1).spread(width)
-            for place, varies in zip(row, shape.inputs_vary, strict=False)
+            routine.load(places, width=LANES if varies else 1)
+            if shape.varies
+            else routine.memory.at(places[0]).load()
+            for places, varies in zip(columns, shape.inputs_vary, strict=False)
         ]
         steps: list[Value] = []
         for kind, operands in shape.steps:
             steps.append(OPERATIONS[kind](*(steps[i] if i >= 0 else inputs[~i] for i in operands)))
-        routine.memory.at(row[-1]).store(steps[-1])
+        routine.store(columns[-1], steps[-1])
     return routine
 
 

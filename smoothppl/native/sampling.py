@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from smoothppl.native import elementary
 from smoothppl.native.draws import MULTIPLIERS, ROUNDS, STREAMS, gamma_constants, positions_of
 from smoothppl.native.elementary import FRACTION, flip_sign, log_of_normal, sine_and_cosine
-from smoothppl.native.ir import LANES, Value
+from smoothppl.native.ir import LANES, Value, joined
 from smoothppl.native.memory import SLOT, WORD, Allocator, Header
 from smoothppl.native.routines import Routine
 from smoothppl.syntax.distributions import Distribution
@@ -16,7 +16,7 @@ from smoothppl.syntax.distributions import Distribution
 _LOW = 2**32 - 1
 # A run of draws goes through all its stages while it is in the first-level cache.
 _RUN = 32
-# Philox's state is four vectors, which at the full width would not fit in the registers.
+# Philox's state is four vectors, which at the full width would not fit in AVX2's registers.
 _PHILOX_LANES = 8
 # A rejection repeats the work of every lane.
 _GAMMA_LANES = 4
@@ -25,7 +25,7 @@ _GAMMA_LANES = 4
 def drawing_runs(
     trace: Sequence[Distribution], samples: int, allocator: Allocator
 ) -> Iterator[tuple[str, list[list[int]]]]:
-    """Names in `DRAWING` with their rows, which fill one slot for each draw from `samples` on."""
+    """Routines' names with their rows, which fill one slot for each draw from `samples` on."""
     spare = allocator.block(1)
     for distribution, positions in positions_of(trace).items():
         slots = [samples + SLOT * position for position in positions]
@@ -72,7 +72,7 @@ def _half_square(first: Value) -> Value:
 
 def _rotation(half_square: Value, second: Value) -> tuple[Value, Value]:
     # √2 cos(φ + π/4) = cos φ − sin φ, and √2 sin(φ + π/4) = cos φ + sin φ.
-    root = abs(half_square).intrinsic("sqrt")
+    root = elementary.root(abs(half_square))
     sine, cosine = sine_and_cosine(_uniform(second, less=0.5))
     x, y = root * (cosine - sine), root * (cosine + sine)
     return flip_sign(x, half_square.bits()), flip_sign(y, second)
@@ -86,29 +86,31 @@ def _parts(routine: Routine, width: int) -> Iterator[tuple[Value, Value]]:
 
 
 def _bits_routine(routine: Routine) -> None:
-    with routine.rows(3) as (position, *places), _parts(routine, _PHILOX_LANES) as (lanes, memory):
-        for place, word in zip(places, _block(routine, lanes, position), strict=True):
-            memory.at(place).store(word)
+    width = LANES if routine.at_once > 1 else _PHILOX_LANES
+    with routine.rows(3) as (positions, *columns), _parts(routine, width) as (lanes, memory):
+        position = joined([position.spread(width) for position in positions])
+        words = _block(routine, joined([lanes] * routine.at_once), position)
+        for places, word in zip(columns, words, strict=True):
+            for place, part in zip(places, word.split(routine.at_once), strict=True):
+                memory.at(place).store(part)
 
 
 def _radius_routine(routine: Routine) -> None:
-    with routine.rows(1) as (place,):
-        slot = routine.memory.at(place)
-        slot.store(_half_square(slot.load("i64", LANES)))
+    with routine.rows(1) as (places,):
+        routine.store(places, _half_square(routine.load(places, "i64")))
 
 
 def _rotation_routine(routine: Routine) -> None:
-    with routine.rows(2) as places:
-        first, second = map(routine.memory.at, places)
-        pair = _rotation(first.load(width=LANES), second.load("i64", LANES))
-        first.store(pair[0])
-        second.store(pair[1])
+    with routine.rows(2) as (first, second):
+        pair = _rotation(routine.load(first), routine.load(second, "i64"))
+        routine.store(first, pair[0])
+        routine.store(second, pair[1])
 
 
 def _by_inversion(transform: Callable[[Value, Value], Value]) -> Callable[[Routine], None]:
     def write(routine: Routine) -> None:
         with (
-            routine.rows(2) as (position, place),
+            routine.rows(2) as ((position,), (place,)),
             _parts(routine, _PHILOX_LANES) as (lanes, memory),
         ):
             memory.at(place).store(transform(*_block(routine, lanes, position)))
@@ -128,8 +130,8 @@ def _cauchy(first: Value, second: Value) -> Value:
 
 
 def _gamma_routine(routine: Routine) -> None:
-    with routine.rows(5) as row, _parts(routine, _GAMMA_LANES) as (lanes, memory):
-        position, place, *constants = row
+    with routine.rows(5) as columns, _parts(routine, _GAMMA_LANES) as (lanes, memory):
+        position, place, *constants = (word for (word,) in columns)
         d, c, power = (routine.memory.at(constant).load() for constant in constants)
         undecided = routine.constant(math.nan, width=_GAMMA_LANES)
         with routine.repeat(position.like(1), undecided) as loop:
@@ -149,7 +151,13 @@ def _gamma_routine(routine: Routine) -> None:
         memory.at(place).store(elementary.at_least(result, sys.float_info.min))
 
 
-DRAWING: dict[str, Callable[[Routine], None]] = {
+def drawing_routine(name: str) -> Routine:
+    routine = Routine(name, is_long=name in ("bits", "radius", "rotation"))
+    _DRAWING[name](routine)
+    return routine
+
+
+_DRAWING: dict[str, Callable[[Routine], None]] = {
     "bits": _bits_routine,
     "radius": _radius_routine,
     "rotation": _rotation_routine,

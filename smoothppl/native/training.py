@@ -53,11 +53,14 @@ class Trainer:
         optimiser: Literal["adam", "sgd"] = "adam",
         maximise: bool = False,
         stream: int = TRAINING,
+        path: dict[int, Floats] | None = None,
+        spacing: int = 2**62,
     ) -> State:
         """The state after one more step for each of `rates`. `state` is not changed.
 
         `etas` is one number or one for each step, and None if the trainer is not smoothed. The
-        result is the same, bit for bit, however the steps are divided among calls.
+        result is the same, bit for bit, however the steps are divided among calls. `path` is
+        given the raw parameters after each step whose number is a multiple of `spacing`.
 
         The run stops before a step in which a value, the gradient, a moment or the unclipped raw
         parameters are not finite. The result then has `step` < `state.step + len(rates)` and is
@@ -74,6 +77,9 @@ class Trainer:
         schedule = _schedule(state.step, np.asarray(rates), 0.0 if etas is None else etas)
         memory = assembly.memory(seed, stream)
         states = self._by_parameter([state.raw, state.first, state.second] * 2)
+        # A step writes over the row of the next such multiple.
+        rows = (state.step % spacing + np.arange(len(schedule))) // spacing
+        raws = np.empty((rows.max(initial=0) + 1, states.shape[1]))
         turn = max(1, _WORK_BETWEEN_TURNS // (assembly.work * padded(batch)))
         done = 0
         while done < len(schedule):
@@ -87,6 +93,8 @@ class Trainer:
                     results=np.append(assembly.results, [ZEROS] * 3),
                     schedule=schedule[done:],
                     states=states,
+                    rows=rows[done : done + steps] * states[0].nbytes,
+                    path=raws,
                     limits=self._limits,
                     totals=np.zeros(4 + padded(size)),
                     factor=np.array([(-1 if maximise else 1) / batch]),
@@ -103,6 +111,9 @@ class Trainer:
                 states[:3] = states[3:]
             if taken < steps:
                 break
+        if path is not None:
+            marks = range((state.step // spacing + 1) * spacing, state.step + done + 1, spacing)
+            path.update(zip(marks, raws[:, :size], strict=False))
         return State(state.step + done, *states[:3, :size].copy())
 
     def _by_parameter(self, rows: list[ArrayLike]) -> Floats:

@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from smoothppl.interpreter.compiled import ProgramWarning
 from smoothppl.native.draws import Floats
 from smoothppl.native.state import Coordinates, State
 from smoothppl.optimisation import reference
 from smoothppl.optimisation.estimators import ESTIMATORS, surrogate
-from smoothppl.optimisation.settings import Settings
+from smoothppl.optimisation.settings import MOST_STEPS, Settings
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.program import Program
 
@@ -59,31 +61,32 @@ class Descent:
         before = state = start.state
         size = 1
         while state.step < settings.steps:
-            count = min(size, spacing - state.step % spacing, settings.steps - state.step)
-            began = time.perf_counter()
+            count, began = min(size, settings.steps - state.step), time.perf_counter()
             try:
-                after = self.advance(state, count, settings)
+                after, passed = self.advance(state, count, settings, spacing)
             except DomainError:
                 if state.step - before.step > 1:
-                    before = self.advance(before, state.step - before.step - 1, settings)
+                    before, _ = self.advance(before, state.step - before.step - 1, settings)
                 yield Progress(before, {k: path[k] for k in path if k <= before.step})
                 raise
-            seconds = time.perf_counter() - began
-            if seconds > _PIECE_SECONDS:
-                size = max(1, count // 2)
-            elif count == size:
-                size = min(2 * size, _PIECE_STEPS)
+            pace = (after.step - state.step) / max(time.perf_counter() - began, 1e-6)
+            size = min(max(int(pace * _PIECE_SECONDS), 1), _PIECE_STEPS)
             before, state = state, after
-            if state.step % spacing == 0:
-                path = path | {state.step: self.coordinates.theta(state.raw)}
+            if passed:
+                thetas = self.coordinates.theta(np.array(list(passed.values())))
+                path = path | dict(zip(passed, thetas, strict=True))
             yield Progress(state, path)
 
-    def advance(self, state: State, count: int, settings: Settings) -> State:
-        """From 1 to `count` steps on, or a `DomainError` if the first has no finite result.
+    def advance(
+        self, state: State, count: int, settings: Settings, spacing: int = MOST_STEPS
+    ) -> tuple[State, dict[int, Floats]]:
+        """From 1 to `count` steps on, with the raw parameters at the multiples of `spacing`.
 
-        The native engine stops before a step that leaves the floats; the reference takes that one.
+        The native engine stops before a step that leaves the floats; the reference takes that one,
+        and raises a `DomainError` if it has no finite result.
         """
         if self.trainer:
+            passed: dict[int, Floats] = {}
             steps = range(state.step + 1, state.step + count + 1)
             after = self.trainer.run(
                 state,
@@ -93,13 +96,16 @@ class Descent:
                 batch=settings.batch,
                 optimiser=settings.optimiser,
                 maximise=self.program.maximise,
+                path=passed,
+                spacing=spacing,
             )
             if after.step > state.step:
-                return after
+                return after, passed
             self.rescues += 1
             if self.rescues == _MANY_RESCUES:
                 warnings.warn(ProgramWarning(_SLOW), stacklevel=2)
-        return reference.step(self.graph, state, settings, self.program.maximise)
+        after = reference.step(self.graph, state, settings, self.program.maximise)
+        return after, {after.step: after.raw} if after.step % spacing == 0 else {}
 
 
 _SLOW = (

@@ -1,4 +1,4 @@
-"""The plots: one run, a comparison's trajectories, and a profile along one parameter."""
+"""The plots: one run, a comparison's trajectories, a profile along one parameter, and gaps."""
 
 import io
 import itertools
@@ -19,6 +19,7 @@ from smoothppl.optimisation.measuring import exact_objective
 from smoothppl.syntax.source import printable
 
 if TYPE_CHECKING:
+    from smoothppl.interpreter.accuracy import Gap
     from smoothppl.optimisation.comparisons import Row
     from smoothppl.optimisation.profiles import Profile
     from smoothppl.optimisation.runs import Run
@@ -86,10 +87,7 @@ def of_comparison(name: str, rows: Sequence["Row"]) -> Figure:
         everything.append(values)
         if np.isfinite(values[half]).any():
             ends[row.label] = values[half][np.isfinite(values[half])]
-    whole.set(
-        xlabel="step",
-        ylabel="exact objective",
-    )
+    whole.set(xlabel="step", ylabel="exact objective")
     whole.set_title("the whole run", fontsize="medium")
     late.set_xlabel("step")
     late.set_title("the second half", fontsize="medium")
@@ -121,13 +119,36 @@ def of_profile(profile: "Profile") -> Figure:
     return figure
 
 
+def of_gaps(name: str, curve: Sequence["Gap"], tolerance: float, chosen: float | None) -> Figure:
+    figure = _Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="η", ylabel="worst gap found")
+    axes.set_title(_text(name))
+    if shown := [at for at in curve if 0 < at.gap < np.inf]:
+        etas, gaps, errors = zip(*((at.eta, at.gap, at.error) for at in shown), strict=True)
+        axes.errorbar(etas, gaps, errors, fmt="o-", color=COLOURS["smooth"], label="estimate")
+    else:
+        axes.set(xlim=(1e-3, 10), ylim=(tolerance / 100, tolerance * 10))
+        axes.text(0.5, 0.3, "no finite, non-zero gap", ha="center", transform=axes.transAxes)
+    label = f"tolerance {tolerance:g}"
+    axes.axhline(tolerance, color=COLOURS["reparam"], linestyle="--", label=label)
+    if chosen is not None:
+        axes.axvline(chosen, color="0.3", linestyle=":", label=f"η = {chosen:g}")
+    _plain(axes)
+    axes.legend(frameon=False)
+    return figure
+
+
+def _plain(axes: Axes) -> None:
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
 def _panels(title: str) -> tuple[Figure, Axes, Axes]:
     figure = _Figure(figsize=(9.5, 3.9), layout="constrained")
     figure.suptitle(_text(title))
     left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
     for axes in (left, right):
-        axes.grid(color="0.92")
-        axes.spines[["top", "right"]].set_visible(False)
+        _plain(axes)
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     return figure, left, right
 

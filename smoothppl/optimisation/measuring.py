@@ -82,7 +82,7 @@ def step_seconds(runs: Sequence[tuple[Descent, Settings]], start: State) -> list
 def _timer(descent: Descent, settings: Settings, start: State) -> Callable[[], float]:
     def timed(count: int) -> tuple[float, int]:
         began = time.process_time()
-        taken = descent.advance(start, count, settings).step - start.step
+        taken = descent.advance(start, count, settings)[0].step - start.step
         return time.process_time() - began, taken
 
     count = 1

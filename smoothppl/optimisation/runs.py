@@ -56,7 +56,7 @@ class Run:
     def eta(self) -> float | None:
         """The η of the last step."""
         etas = self.settings.etas(range(max(self.step, 1), max(self.step, 1) + 1))
-        return etas[0] if etas else None
+        return None if etas is None else float(etas[0])
 
     @property
     def guarantees(self) -> Guarantees:

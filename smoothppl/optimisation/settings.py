@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from smoothppl.interpreter import inputs
+from smoothppl.native.draws import Floats
 from smoothppl.optimisation.estimators import ESTIMATORS
 from smoothppl.syntax.errors import InputError
 
@@ -37,21 +40,21 @@ class Settings:
     engine: str = "native"
     seed: int = 0
 
-    def rates(self, steps: range) -> list[float]:
+    def rates(self, steps: range) -> Floats:
         """A given `lr` is Adam's constant rate. Otherwise γ_k ∈ Θ(1/k), as Robbins-Monro asks."""
         if self.optimiser == "adam" and self.lr is not None:
-            return [self.lr] * len(steps)
-        first = self.lr or FIRST_RATE
-        return [first / (1 + (k - 1) / RATE_HALVING) for k in steps]
+            return np.full(len(steps), self.lr)
+        k = np.arange(steps.start, steps.stop)
+        return (self.lr or FIRST_RATE) / (1 + (k - 1) / RATE_HALVING)
 
-    def etas(self, steps: range) -> list[float] | None:
+    def etas(self, steps: range) -> Floats | None:
         """η_k = η up to step k₀, and then η · (k₀/k)^p."""
         if self.eta is None:
             return None
         if self.eta_schedule is None:
-            return [self.eta] * len(steps)
+            return np.full(len(steps), self.eta)
         start, power = self.eta_schedule
-        return [self.eta * math.pow(min(1.0, start / k), power) for k in steps]
+        return np.array([self.eta * math.pow(min(1.0, start / k), power) for k in steps])
 
     def __str__(self) -> str:
         smoothing = "" if self.eta is None else f" at η = {self.eta:.4g}"

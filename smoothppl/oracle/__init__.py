@@ -1,7 +1,8 @@
 """Testing other backends against the reference: over the protocol, in process, or by a corpus."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from smoothppl.lazy import importer
 
 if TYPE_CHECKING:
     from smoothppl.oracle.conformance import assert_conforms, conform
@@ -13,19 +14,12 @@ __all__ = ["Conformance", "Failure", "assert_conforms", "conform", "export", "wr
 
 # Imported when first used, so that `smoothppl export` does not wait for NumPy.
 _HOMES = {
-    "Conformance": "report",
-    "Failure": "report",
-    "assert_conforms": "conformance",
-    "conform": "conformance",
-    "export": "exporting",
-    "write_corpus": "corpus",
+    "conformance": ("assert_conforms", "conform"),
+    "corpus": ("write_corpus",),
+    "exporting": ("export",),
+    "report": ("Conformance", "Failure"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = importer(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

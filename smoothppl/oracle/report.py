@@ -80,7 +80,7 @@ class Conformance:
     def __bool__(self) -> bool:
         return self.ok
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {"ok": self.ok, **asdict(self)}
 
     def __str__(self) -> str:

@@ -1,7 +1,8 @@
 """Property tests of the theory: strategies for well-typed terms, the claims, and seeded faults."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from smoothppl.lazy import importer
 
 if TYPE_CHECKING:
     from smoothppl.properties.campaign import validate
@@ -34,13 +35,7 @@ _HOMES = {
     "results": ("Validation",),
     "strategies": ("programs", "well_typed"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = importer(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

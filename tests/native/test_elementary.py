@@ -55,6 +55,12 @@ def test_both_weights_keep_their_relative_accuracy_far_into_the_tails(branches, 
     assert (errors < 4 + 2 * np.abs(points)).all()
 
 
+def test_a_run_of_calls_that_each_need_the_last():
+    points = np.linspace(-3, 0.5, 40)
+    got = values("exp (exp (exp (sample normal)))", points)
+    np.testing.assert_allclose(got, np.exp(np.exp(np.exp(points))), rtol=1e-14)
+
+
 def test_the_ends_of_the_ranges():
     inf, nan = math.inf, math.nan
     points = [-inf, -1e300, -800, -0.0, 0, 1, 800, inf, nan]

@@ -69,6 +69,16 @@ def test_the_division_into_calls_changes_no_bit(trainer):
     assert bits(start) == before
 
 
+def test_the_path_has_the_state_at_each_multiple_of_the_spacing(trainer):
+    def after(state, count, **more):
+        return trainer.run(state, np.full(count, 0.01), 0.2, seed=1, batch=16, **more)
+
+    start, path = start_of(trainer), {}
+    after(after(start, 7), 20, path=path, spacing=5)
+    assert list(path) == [10, 15, 20, 25]
+    assert all(path[k].tobytes() == after(start, k).raw.tobytes() for k in path)
+
+
 @pytest.mark.parametrize("batch", [1, 21])
 def test_a_run_stops_just_before_the_first_undefined_sample(batch):
     """The gradient is finite there, and lanes past the end of the batch do not count."""

@@ -89,6 +89,9 @@ def closest_calls(subject: Subject) -> list[Closest]:
             # A lucky early trial may stand for many zooms, but then those around it are larger.
             before = np.maximum(history[max(zoom - _PATIENCE, 0)], around)
             falling = falling[(least[falling] < before[falling] / 2) & (least[falling] > 0)]
+    for guard in falling:  # a zero at a short decimal can be met exactly
+        if sizes(short := np.clip(best[guard].round(9), low, high)[None])[guard, 0] == 0:
+            best[guard], history[-1][guard] = short[0], 0.0
     has_fallen = history[-1] < history[len(history) // 2] / 100
     return [
         Closest(best[guard], float(history[-1][guard]), guard in falling and has_fallen[guard])
