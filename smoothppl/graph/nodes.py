@@ -43,6 +43,14 @@ class Graph:
         return len(self.nodes) - 1
 
 
+def guard_span(graph: Graph, conditional: Node) -> Span | None:
+    """The guard's place; or its `if`, where the guard is a name bound elsewhere."""
+    inner, outer = graph.nodes[conditional.operands[0]].span, conditional.span
+    if inner and outer and inner.source is outer.source and outer.start <= inner.start < outer.end:
+        return inner
+    return outer or inner
+
+
 class Builder:
     """The number domain whose numbers are node indices. Equal nodes are made once."""
 

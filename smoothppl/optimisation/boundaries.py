@@ -8,8 +8,8 @@ and errs with a probability of about 2⁻¹⁰⁰.
 import hashlib
 from fractions import Fraction
 
-from smoothppl.graph.nodes import Graph, Node
-from smoothppl.optimisation.surrogates import NotApplicable, depends_on_parameters, guard_span
+from smoothppl.graph.nodes import Graph, Node, guard_span
+from smoothppl.optimisation.surrogates import NotApplicable, depends_on_parameters
 
 _PRIME = 2**127 - 1
 

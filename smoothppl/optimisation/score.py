@@ -11,14 +11,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from smoothppl.graph.analysis.ranges import ranges
-from smoothppl.graph.nodes import Builder, Graph, Node
+from smoothppl.graph.nodes import Builder, Graph, Node, guard_span
 from smoothppl.optimisation.surrogates import (
     NotApplicable,
     Real,
     constant,
     copy,
     depends_on_parameters,
-    guard_span,
     if_below,
     log_density_slope,
     same,

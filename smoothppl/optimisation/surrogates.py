@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from smoothppl.graph.nodes import Builder, Graph, Node
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import Error
-from smoothppl.syntax.source import Span
 
 
 class NotApplicable(Error):
@@ -96,14 +95,6 @@ def depends_on_parameters(graph: Graph) -> list[bool]:
     for node in graph.nodes:
         found.append(node.op == "param" or any(found[i] for i in node.operands))
     return found
-
-
-def guard_span(graph: Graph, conditional: Node) -> Span | None:
-    """The guard's place; or its `if`, where the guard is a name bound elsewhere."""
-    inner, outer = graph.nodes[conditional.operands[0]].span, conditional.span
-    if inner and outer and inner.source is outer.source and outer.start <= inner.start < outer.end:
-        return inner
-    return outer or inner
 
 
 def log_density(distribution: Distribution, s: Real) -> Real:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import smoothppl as sp
-from smoothppl.optimisation import optimising
+from smoothppl.optimisation import descent, optimising
 from smoothppl.optimisation.saving import load_run
 
 VERSION_1 = Path(__file__).with_name("run-version-1.json")
@@ -62,6 +62,7 @@ def test_a_run_that_stops_is_saved_at_its_last_good_parameters(tmp_path):
 
 def test_a_long_run_is_saved_on_the_way(tmp_path, monkeypatch):
     monkeypatch.setattr(optimising, "_SAVE_SECONDS", 0)
+    monkeypatch.setattr(descent, "_PIECE_SECONDS", 0)
     path, seen = tmp_path / "run.json", []
 
     def look(done, total):

@@ -4,8 +4,7 @@ from smoothppl.graph.analysis.findings import Finding, at
 from smoothppl.graph.analysis.liveness import Outcome, is_power, sources
 from smoothppl.graph.analysis.probing import Prober
 from smoothppl.graph.analysis.ranges import Ranges, parameter_repair
-from smoothppl.graph.nodes import Node
-from smoothppl.syntax.source import Span
+from smoothppl.graph.nodes import guard_span
 
 _ADD_NOISE = "add noise to it, as in `... + 0.1 * sample normal`"
 
@@ -20,17 +19,9 @@ def guard_fault(known: Ranges, found: dict[int, Outcome]) -> Finding | None:
         if not prober.varies(guard):
             cause, repair = _cause(known, found, guard)
             message = f"this guard may be 0 with positive probability: {cause}"
-            return Finding(message, _place(known, node), repair)
+            return Finding(message, guard_span(known.graph, node), repair)
         probed.add(guard)
     return None
-
-
-def _place(known: Ranges, conditional: Node) -> Span | None:
-    """The guard where it is written inside its `if`, and else the `if`."""
-    inner, outer = known.graph.nodes[conditional.operands[0]].span, conditional.span
-    if inner and outer and outer.start <= inner.start and inner.end <= outer.end:
-        return inner
-    return outer
 
 
 def _cause(known: Ranges, found: dict[int, Outcome], index: int) -> tuple[str, str]:
