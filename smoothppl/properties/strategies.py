@@ -15,6 +15,7 @@ from smoothppl.syntax.program import Program
 T = TypeVar("T")
 
 _STEPS = 200  # into which a weighted choice is cut
+_DEEPEST_SPAN = 25  # Hypothesis discards a case whose spans nest 100 deep
 
 
 def well_typed(*systems: str, **options: Unpack[Options]) -> st.SearchStrategy[Case]:
@@ -36,8 +37,8 @@ def strategy_of(recipe: Recipe[T]) -> st.SearchStrategy[T]:
 
 
 @st.composite
-def _cases(draw: st.DrawFn, recipe: Recipe[T]) -> T:
-    return recipe(_Drawn(draw))
+def _cases(draw: st.DrawFn, recipe: Recipe[T], depth: int = 0) -> T:
+    return recipe(_Drawn(draw, depth))
 
 
 @functools.cache
@@ -46,8 +47,10 @@ def _below(count: int) -> st.SearchStrategy[int]:
 
 
 class _Drawn(Choices):
-    def __init__(self, draw: st.DrawFn) -> None:
-        self.draw = draw
+    is_flat = True
+
+    def __init__(self, draw: st.DrawFn, depth: int) -> None:
+        self.draw, self.depth = draw, depth
 
     def below(self, count: int) -> int:
         return self.draw(_below(count))
@@ -56,4 +59,7 @@ class _Drawn(Choices):
         return index_at(self.below(_STEPS) / _STEPS, weights)
 
     def nested(self, recipe: Recipe[T]) -> T:
-        return recipe(self)
+        """A span of its own, which Hypothesis can delete, or replace by one inside it."""
+        if self.depth == _DEEPEST_SPAN:
+            return recipe(self)
+        return self.draw(_cases(recipe, self.depth + 1))

@@ -17,6 +17,9 @@ T = TypeVar("T")
 
 
 class Choices(ABC):
+    # A flat sequence of choices can lower a length only if the later choices keep their places.
+    is_flat = False
+
     @abstractmethod
     def below(self, count: int) -> int:
         """One of 0 … count − 1."""

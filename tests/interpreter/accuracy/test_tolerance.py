@@ -76,5 +76,6 @@ def test_with_no_range_it_needs_a_saved_run(cli, tmp_path):
 
 
 def test_optimise_takes_its_eta_from_the_tolerance(cli):
-    eta = cli("optimise", "-e", STEP, "--tolerance", 1e-3, "--steps", 10, "--json").json["eta"]
+    answer = cli("optimise", "-e", STEP, "--tolerance", 1e-3, "--steps", 10, "--json")
+    eta = answer.json["settings"]["eta"]
     assert worst_gap(eta) <= 1e-3 < worst_gap(2 * eta)

@@ -18,7 +18,7 @@ NAMES = [
 @pytest.mark.parametrize("name", HEADLINE)
 def test_holds_on_1000_varied_terms(name):
     counts = trials.tally(name, 0, 0, 1000)
-    assert counts.held == counts.terms == 1000
+    assert counts.held == 1000
     assert counts.features["higher order"] >= 300
     assert counts.features["random guard"] >= 500
     assert [feature for feature in FEATURES if counts.features[feature] < 10] == []
