@@ -74,7 +74,10 @@ class Outcome:
 
     @property
     def weight(self) -> float:
-        return math.exp(self.log_weight) if self.log_weight < 709.78 else math.inf
+        try:
+            return math.exp(self.log_weight)
+        except OverflowError:
+            return math.inf
 
 
 class Stuck(Error):

@@ -98,8 +98,7 @@ def annotation(
                 least = system.join(least, source)
             return least
         case ("prim", Prim(name)):
-            rule = system.primitives.get(name)
-            return rule(*sources)[-1] if rule else system.least  # type: ignore[no-any-return]
+            return system.primitives[name](*sources)[-1]  # type: ignore[no-any-return]
         case ("constant", _):
             return system.constant
         case ("sample", _):
@@ -112,7 +111,7 @@ def annotation(
             return sources[1]  # type: ignore[no-any-return]
         case ("fold", _) if system.sugar_rules and sources[1].safe:
             # ⊢ M : ι^(t, Δ)  ⟹  ⊢ M^n : ι^(t, Δ)   and   ⊢ times(n, M) : ι^(t, Δ)
-            return sources[1]
+            return sources[1]  # type: ignore[no-any-return]
     return sources[0]  # type: ignore[no-any-return]
 
 

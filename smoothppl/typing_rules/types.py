@@ -119,8 +119,6 @@ class Arrow(Generic[Leaf]):
 
 Type: TypeAlias = Base | Arrow[Base]
 
-REAL, POSITIVE = Base(False), Base(True)
-
 
 def _show(type_: object) -> str:
     pieces = []

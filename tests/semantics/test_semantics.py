@@ -84,6 +84,21 @@ def test_the_weight_is_the_product_of_the_densities_in_both_branches():
     assert reduce(drawn, FLOATS, {}, [0.3, 0.0, -1.0]).weight == 0
     assert reduce(drawn, FLOATS, {}, [0.3, 0.0, 1.0]).weight == math.inf
     assert reduce(term("1"), FLOATS, {}, []).weight == 1
+    peaked = term("sample gamma(0.5) + sample gamma(0.5)")
+    assert reduce(peaked, FLOATS, {}, [1e-310, 1e-310]).weight == math.inf
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "if log t < 0 then 1 else 2",
+        "(if log t < 0 then neg else exp) 1",
+        "(if log t < 0 then fun f y -> f y else fun f y -> y) neg 1",
+    ],
+)
+def test_an_undefined_guard_makes_its_conditional_undefined(text):
+    assert math.isnan(reduce(term(text), FLOATS, {"t": -1.0}, []).value)
+    assert math.isnan(denote(infer(term(text), PARTIAL), FLOATS, {"t": -1.0}, []))
 
 
 @pytest.mark.parametrize(
@@ -107,6 +122,7 @@ def test_stuck(stuck, trace, message):
     [
         ("(+) (1 + 1)", "(+) 2"),
         ("(fun f -> f) exp", "exp"),
+        ("let f = neg in fun x -> f x", "fun x -> neg x"),
         ("let y = 2 in let f = fun x -> y in fun x -> if y < 0 then f else y^2",
          "fun x -> if 2 < 0 then fun x -> 2 else 2^2"),
     ],
@@ -135,13 +151,13 @@ def test_the_big_step_derivation():
 
 def test_compilation():
     nested = term(
-        "(fun w -> (fun w' -> if (if s < 0 then w else -w') < 0 then w * s else w' + s) 3) 2"
+        "(fun w -> (fun w' -> 0 + if (if s < 0 then w else -w') < 0 then w * s else w' + s) 3) 2"
     )
     compiled = compile_conditionals(nested, 0.5)
     assert not any(isinstance(t, If) for t in subterms(compiled))
     guard = 2 * sigma(-0.25) - 3 * sigma(0.25)
-    expected = sigma(-guard) * 2 * 5 + sigma(guard) * (3 + 7)
-    assert reduce(compiled, FLOATS, {}, [0.25, 5.0, 7.0]).value == pytest.approx(float(expected))
+    expected = sigma(-guard) * 2 * 5 + sigma(guard) * (3 + 8)
+    assert reduce(compiled, FLOATS, {}, [0.25, 5.0, 8.0]).value == pytest.approx(float(expected))
     towers = [term("if " * n + "t" + " < 0 then 1 else 2" * n) for n in (1, 2, 30)]
     one, two, thirty = (size(compile_conditionals(tower, 0.5)) for tower in towers)
     assert thirty == one + 29 * (two - one)
@@ -177,6 +193,9 @@ def test_floats_say_when_a_result_is_out_of_their_range(operation):
 def test_precise_numbers_have_their_digits_and_any_exponent():
     numbers = precise(50)
     assert str(numbers.apply("inv", [numbers.constant(3)])) == "0." + "3" * 50
+    edge = numbers.constant(2**2000)
+    assert numbers.apply("exp", [edge]) < numbers.apply("exp", [edge * 1.5]) == math.inf
+    assert numbers.apply("exp", [-edge * 1.5]) == numbers.apply("exp", [-edge])
     huge = numbers.apply("exp", [numbers.constant(5000)])
     assert numbers.apply("exp", [huge]) == math.inf and 0 < numbers.apply("exp", [-huge]) < 1 / huge
     assert numbers.apply(
@@ -222,11 +241,29 @@ def test_in_a_batch_an_untaken_branch_poisons_no_gradient():
     assert slope == pytest.approx([1000 * math.exp(-1), 0.5])
 
 
+def test_nor_does_it_on_scalars():
+    derivation = infer(term("if t < 0 then 3 * t else log t * t"), PARTIAL)
+    found = value_and_gradient(
+        lambda n, at: denote(derivation, n, {"t": at[0]}, []), FLOATS, [-1.0]
+    )
+    assert found == (-3, [3])
+
+
+def test_a_gradient_has_the_form_of_its_point():
+    def shifted(boxes, point):
+        return boxes.apply("add", (point[0], boxes.constant(1)))
+
+    assert np.shape(value_and_gradient(shifted, batches(), [np.zeros(3)])[1][0]) == (3,)
+    numbers = precise(30)
+    (slope,) = value_and_gradient(shifted, numbers, [numbers.constant(0)])[1]
+    assert type(slope) is type(numbers.constant(1))
+
+
 def test_stop_hides_a_gradient_and_an_unused_parameter_has_none():
     def product(boxes, point):
         return boxes.apply("mul", (point[0], boxes.apply("stop", point[:1])))
 
     for numbers in (FLOATS, precise(30)):
         assert value_and_gradient(product, numbers, [numbers.constant(3)] * 2) == (9, [3, 0])
-    assert value_and_gradient(lambda boxes, _: boxes.constant(4), FLOATS, []) == (4, [])
+    assert value_and_gradient(lambda boxes, at: boxes.constant(4 + len(at)), FLOATS, []) == (4, [])
     assert differentiable(FLOATS) is differentiable(FLOATS)

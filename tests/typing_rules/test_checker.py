@@ -12,7 +12,9 @@ from smoothppl.typing_rules.checker import InvalidDerivation, is_subtype, verify
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.inference import infer
 from smoothppl.typing_rules.systems import SYSTEMS
-from smoothppl.typing_rules.types import EMPTY, POSITIVE, REAL, Arrow, Base, Safety, Trace
+from smoothppl.typing_rules.types import EMPTY, Arrow, Base, Safety, Trace
+
+REAL, POSITIVE = Base(False), Base(True)
 
 ONE = Trace.of(NORMAL)
 ANNOTATIONS = {

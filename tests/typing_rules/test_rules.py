@@ -10,10 +10,13 @@ import pytest
 import smoothppl as sp
 from smoothppl.syntax import limits
 from smoothppl.syntax.terms import Var
+from smoothppl.typing_rules import trace_equations
 from smoothppl.typing_rules.checker import verify
+from smoothppl.typing_rules.constraints import Unknown
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
 from smoothppl.typing_rules.inference import infer
 from smoothppl.typing_rules.shapes import binder_shapes
+from smoothppl.typing_rules.solving import least_solution
 from smoothppl.typing_rules.systems import PARTIAL, SYSTEMS
 
 DECLARATIONS = "param t : real; param p : pos; param r : real in [1, 2]; def s = sample normal;\n"
@@ -283,6 +286,12 @@ E = "sample exponential"
         (["f 0 + s", f"g 0 + {E}"], False),
         (["s + f 0", f"{E} + g 0"], False),
         (["f 0 + s", "f 0"], False),
+        (["g 0 + f 0", "g 0 + s"], True),
+        (["f 0 + g 0", "g 0", "s"], True),
+        (["g 0", "f 0 + g 0", "f 0 + s", f"{E} + s"], False),
+        (["f 0 + s", "f 0 + g 0", "g 0", f"{E} + s"], False),
+        (["g 0 + s + f 0", "g 0"], False),
+        (["f 0 + f 0 + f 0 + s", "s + s + f 0 + f 0 + f 0"], False),
         ([f"f 0 + s + {E}", f"{E} + s + f 0"], True),
         ([f"f 0 + s + {E} + g 0", f"g 0 + {E} + s + f 0"], True),
         ([f"f 0 + s + s + {E} + {E}", f"s + {E} + s + {E} + f 0"], False),
@@ -290,6 +299,29 @@ E = "sample exponential"
 )
 def test_word_equations_from_functions_that_are_never_called(bodies, typable):
     assert accepted_by(same_trace(*bodies)) == (ALL if typable else "")
+
+
+def test_the_least_solution_goes_round_a_cycle_until_nothing_changes():
+    cycle = [Unknown("join", Var("x"), [source]) for source in (1, 0)]
+    assert least_solution(cycle, [0, 1], 0, lambda _, given: min(given[0] + 1, 5)) == [5, 5]
+
+
+def test_no_function_draws_more_than_it_draws():
+    text = "let unused = fun f -> let h = fun k -> k 0 in h f + h (fun x -> {} + f 0) in 1"
+    assert (accepted_by(text.format("s")), accepted_by(text.format("1"))) == ("", ALL)
+
+
+def test_a_search_that_is_cut_short_gives_no_verdict():
+    text = same_trace(f"f 0 + s + {E}", f"{E} + s + f 0")
+    with mock.patch.object(trace_equations, "_SEARCH_STEPS", 20), pytest.raises(sp.LimitError):
+        accepted_by(text)
+
+
+def test_a_trace_may_be_as_long_as_the_limit():
+    with mock.patch.object(limits, "DRAWS", 3):
+        assert len(infer(parsed("s + s + s").term).trace) == 3
+        with pytest.raises(sp.LimitError):
+            infer(parsed("s + s + s + s").term)
 
 
 @pytest.mark.parametrize(

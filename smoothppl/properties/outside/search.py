@@ -191,7 +191,8 @@ _base_types = functools.cache(rules.base_types)
 
 @functools.cache
 def _table(system: str, names: int, relation: tuple[Any, ...], arity: int) -> list[list[int]]:
-    holds: Callable[..., bool] = functools.partial(*relation)
+    function, *leading = relation
+    holds = functools.partial(function, *leading)
     types = list(enumerate(_base_types(system, names)))
     rows = itertools.product(types, repeat=arity)
     return [[1 << i for i, _ in row] for row in rows if holds(*[type_ for _, type_ in row])]
