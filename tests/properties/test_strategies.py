@@ -7,13 +7,11 @@ import smoothppl as sp
 from smoothppl.properties import programs, well_typed
 from smoothppl.syntax.terms import If, size, subterms
 
-SEEDED = settings(derandomize=True, database=None, deadline=None)
 SYSTEMS = [("basic",), ("poly",), ("sgd",), ("unif",), ("unif", "sgd")]
 
 
 @pytest.mark.parametrize("systems", SYSTEMS, ids="+".join)
 def test_every_program_has_the_types_asked_for(systems):
-    @SEEDED
     @given(programs(*systems))
     def is_typed(program):
         assert all(sp.check(program).systems[name].ok for name in systems)
@@ -29,12 +27,11 @@ def test_a_failure_shrinks_within_the_type(system):
         tried.append(program)
         return any(isinstance(term, If) for term in subterms(program.term))
 
-    smallest = find(programs(system), has_a_conditional, settings=SEEDED)
+    smallest = find(programs(system), has_a_conditional, settings=settings())
     assert size(smallest.term) <= 8
     assert all(sp.check(program).systems[system].ok for program in tried)
 
 
-@SEEDED
 @given(well_typed(min_draws=2, max_draws=2, distributions=["gamma"], max_params=0))
 def test_the_options_are_obeyed(case):
     assert [distribution.name for distribution in sp.check(case.program).trace] == ["gamma"] * 2
