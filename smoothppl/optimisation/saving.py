@@ -71,13 +71,14 @@ def load_run(path: str | os.PathLike[str], program: Program | None = None) -> Ru
 def _record(path: Path) -> dict[str, Any]:
     try:
         record = json.loads(read_bytes(path))
-    except (ValueError, RecursionError):
-        raise InputError(f"{path} is not a saved run, or is cut short: it is not JSON") from None
+    except (ValueError, RecursionError) as error:
+        message = f"{path} is not a saved run, or is cut short: it is not JSON"
+        raise InputError(message, note=str(error)[:200]) from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved run", note="`optimise --out` writes one")
     if record.get("version") != VERSION:
         raise InputError(
-            f"{path} has format version {str(record.get('version'))[:20]}, "
+            f"{path} has format version {repr(record.get('version'))[:20]}, "
             f"and this smoothppl reads version {VERSION}",
             note="a newer smoothppl may read it",
         )

@@ -94,7 +94,7 @@ def _in_context(found: str, before: list[lark.Token], expected: set[str], source
         opener = unclosed[-1]
         closers = _CLOSERS[opener][: 2 if opener == "let" else 1]
         needs = " or ".join(f"`{closer}`" for closer in closers)
-        if after_a_term or not found or found in ")]}":
+        if after_a_term or "SEMICOLON" in expected or not found or found in ")]}":
             return f"the `{opener}` at {opener.line}:{opener.column} has no {needs}"
     if found in ("=", ":"):
         firsts = [t for i, t in enumerate(before) if i == 0 or before[i - 1] == ";"]

@@ -22,6 +22,7 @@ from smoothppl.syntax.mistakes import KEYWORDS
         ("if 1 < 2 then 3", (1, 16), "has no `else`"),
         ("param t : real = 0\nt * t", (2, 6), "the `param` at 1:1 has no `;`"),
         ("param t : real = 0\nif t < 0 then 1 else 2", (2, 1), "has no `;`"),
+        ("param t : real\nt + 1", (2, 1), "the `param` at 1:1 has no `;`"),
         ("param t = 0; t", (1, 9), "`param name : real = 0;`"),
         ("let x = 1\nlet y = 2\nx", (2, 1), "the `let` at 1:1 has no `in` or `;`"),
         ("x = 3; x", (1, 3), "`let x = e;`"),
