@@ -7,7 +7,7 @@ from typing import TypeAlias
 from rpds import HashTrieMap, HashTrieSet
 
 from smoothppl.syntax.limits import deep
-from smoothppl.syntax.terms import App, If, Lam, Term, Var, children, subterms
+from smoothppl.syntax.terms import App, Fold, If, Lam, Term, Var, children, subterms
 
 # Several variables replaced at once.
 Substitution: TypeAlias = "HashTrieMap[str, Term]"
@@ -35,6 +35,8 @@ def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
 def substitute_avoiding(term: Term, replacements: Substitution, exposed: frozenset[str]) -> Term:
     """`exposed` holds the free variables of the replacements: none, if they are closed."""
     match term:
+        case Fold(_, argument):  # its function is closed, and must keep its form
+            return replace(term, argument=substitute_avoiding(argument, replacements, exposed))
         case App(function, argument):
             function = substitute_avoiding(function, replacements, exposed)
             argument = substitute_avoiding(argument, replacements, exposed)

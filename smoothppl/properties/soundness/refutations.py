@@ -11,7 +11,14 @@ import numpy as np
 
 from smoothppl.native.draws import Floats
 from smoothppl.properties.cases import Case
-from smoothppl.properties.soundness.watching import Watched, enclosures, is_zero, jets, watch
+from smoothppl.properties.soundness.watching import (
+    Watched,
+    enclosures,
+    guards_that_matter,
+    is_zero,
+    jets,
+    watch,
+)
 from smoothppl.semantics.numbers import Arithmetic, batches
 from smoothppl.syntax.distributions import Distribution
 
@@ -94,8 +101,8 @@ def outside_a_domain(search: Search, *, ends: bool) -> str | None:
 def zero_guard(search: Search) -> str | None:
     """A guard that is 0 on a random trace is 0 with positive probability."""
     watched = search.in_floats(search.thetas, search.traces, None)
-    for number, guard in enumerate(watched.guards):
-        for i in _least(abs(guard), 1e-9):
+    for number in sorted(guards_that_matter(search.program, len(search.distributions))):
+        for i in _least(abs(watched.guards[number]), 1e-9):
             theta, trace = search.thetas[:, i], search.traces[:, i]
             run = search.in_intervals(theta, trace, None)
             if is_zero(run.guards[number], run):

@@ -5,8 +5,9 @@ shares code with the analysis.
 """
 
 import functools
+import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,7 @@ from smoothppl.semantics.numbers import Arithmetic
 from smoothppl.semantics.smoothed import smooth
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Span
+from smoothppl.syntax.terms import ARITY
 
 _DIGITS = 400
 _LARGEST_EXPONENT = 1e100  # mpmath would not finish the exp of much more
@@ -60,6 +62,16 @@ def watch(
     with np.errstate(all="ignore"):
         watched.result = denote(*given) if eta is None else smooth(*given, eta)
     return watched
+
+
+def guards_that_matter(program: Program, draws: int) -> frozenset[int]:
+    """The places in `Watched.guards` of the conditionals on which the result depends."""
+    turns, nothing = itertools.count(), frozenset[int]()
+    operations: dict[str, Callable[..., frozenset[int]]] = dict.fromkeys(ARITY, nothing.union)
+    operations["select"] = lambda *operands: nothing.union(*operands, [next(turns)])
+    sets = Arithmetic(lambda _: nothing, operations)
+    found = watch(program, sets, [nothing] * len(program.elements), [nothing] * draws, None)
+    return frozenset(found.result)
 
 
 @functools.cache

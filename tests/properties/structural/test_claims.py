@@ -2,9 +2,12 @@
 
 import pytest
 
-from smoothppl.properties import catalogue, trials
+from smoothppl.properties import case_of, catalogue, trials
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.generation import enumeration
+from smoothppl.properties.soundness.statement import contradiction
+from smoothppl.syntax.substitution import substitute
+from smoothppl.syntax.terms import Var
 
 CLAIMS = catalogue.claims()
 HEADLINE = ("trace-uniqueness", "agreement")
@@ -37,6 +40,16 @@ def test_every_control_is_refuted(name):
     results = [trials.control_result(name, i, 0) for i in range(len(CLAIMS[name].controls))]
     assert results
     assert [result for result in results if not result.refuted] == []
+
+
+@pytest.mark.parametrize(("use", "status"), [("theta", "held"), ("step", "refuted")])
+def test_only_a_guard_that_the_result_depends_on_must_be_non_zero(use, status):
+    case = case_of(f"param theta : real; let step = if theta < 0 then 0 else 1 in {use}")
+    assert contradiction(case, ["guards"]).status == status
+
+
+def test_substitution_keeps_a_fold_whose_own_variable_is_free_in_the_replacement():
+    assert substitute(Var("v") ** 2, {"v": Var("x")}) == Var("x") ** 2
 
 
 def test_the_enumeration_repeats_no_term():
