@@ -10,7 +10,7 @@ import pytest
 import smoothppl as sp
 from smoothppl.syntax import limits
 from smoothppl.syntax.terms import Var
-from smoothppl.typing_rules import trace_equations
+from smoothppl.typing_rules import diffeomorphisms, trace_equations
 from smoothppl.typing_rules.checker import verify
 from smoothppl.typing_rules.constraints import Unknown
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
@@ -206,6 +206,9 @@ def test_a_transform_too_long_to_run_is_not_shown_diffeomorphic():
         ).unif.ok
 
     assert shown(7) and not shown(12)
+    for steps, verdict in ((2, True), (1, False)):  # one for the function, and one for its body
+        with mock.patch.object(diffeomorphisms, "_STEPS", steps):
+            assert is_diffeomorphic(parsed("fun x -> x").term) == verdict
 
 
 @pytest.mark.parametrize(
@@ -256,6 +259,14 @@ def test_the_limit_on_types_counts_the_nodes_of_each_binders_type():
         assert len(binder_shapes(term)) == 2
     with mock.patch.object(limits, "TYPE_NODES", 5), pytest.raises(sp.LimitError):
         binder_shapes(term)
+
+
+def test_function_types_may_reach_the_limit():
+    term = parsed("(if t < 0 then neg else neg) 1").term  # one new arrow, and two to subsume
+    with mock.patch.object(limits, "TYPE_NODES", 3):
+        assert not infer(term).type.positive
+    with mock.patch.object(limits, "TYPE_NODES", 2), pytest.raises(sp.LimitError):
+        infer(term)
 
 
 def test_an_open_term_is_an_error():
