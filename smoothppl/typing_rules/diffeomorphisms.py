@@ -45,7 +45,7 @@ class _TooLong(Exception):
 
 
 def is_diffeomorphic(function: Term) -> bool:
-    """False means "not shown". `function` must have a basic type, with `log` and `inv` total."""
+    """False means "not shown". `function` must have a basic type, but for positivity."""
     if any(isinstance(t, If | Sample) for t in subterms(function)) or free_variables(function):
         return False
     steps = 0
@@ -95,6 +95,11 @@ def _mul(a: _Curve, b: _Curve) -> _Curve:
     return _Curve(a.range * b.range, slope, min(2, a.degree + b.degree))
 
 
+def _inv(a: _Curve) -> _Curve:
+    """Across a pole, the sign of the derivative says nothing."""
+    return _through(a, a.range.inv(), -a.range.inv().square() if a.range.excludes_zero else REALS)
+
+
 def _fold(primitive: str, count: int, a: _Curve) -> _Curve:
     if primitive == "add" or count == 1:
         return _mul(_Curve(point(count)), a)
@@ -105,7 +110,7 @@ _PRIMITIVES: dict[str, Callable[[_Curve], object]] = {
     "add": lambda a: lambda b: _add(a, b),
     "mul": lambda a: lambda b: _mul(a, b),
     "neg": lambda a: _Curve(-a.range, -a.slope, a.degree),
-    "inv": lambda a: _through(a, a.range.inv(), -a.range.inv().square()),
+    "inv": _inv,
     "exp": lambda a: _through(a, a.range.exp(), a.range.exp()),
     "log": lambda a: _through(a, a.range.log(), a.range.inv()),
 }

@@ -241,6 +241,10 @@ def test_a_term_with_no_source_is_rejected_with_no_place():
     assert not verdict.ok and verdict.line is None
 
 
+def test_a_function_with_a_pole_is_no_diffeomorphism():
+    assert not is_diffeomorphic(parsed("fun x -> x - inv (x + 1)").term)
+
+
 def test_a_transform_into_functions_is_no_diffeomorphism():
     assert not is_diffeomorphic(parsed("(+)").term)
 

@@ -31,6 +31,8 @@ _ETAS = (None, 1.0)
 _NEAR, _FAR = 60.0, 1e60
 # A function with all its moments is e^o(R) there. One that is past this at 1e60 is e^cR.
 _RATE = 1e-6
+# A value past this away from the tails may be a constant so large that e^(c√R) is past that too.
+_VAST = 1e20
 
 
 class Search:
@@ -134,6 +136,9 @@ def outgrows_the_density(search: Search, *, derivatives: bool) -> str | None:
         found = sizes(batches(), list(search.thetas), near, eta)
         largest = np.max([np.broadcast_to(abs(x), _POINTS) for x in found], axis=0)
         for i in _least(-largest, -1e4) + _least(-1.0 * np.isnan(largest), 0):
+            middle = search.in_intervals(search.thetas[:, i], search.traces[:, i], None)
+            if any(abs(x).b > _VAST for x in middle.values):
+                continue
             theta = list(map(exact.constant, search.thetas[:, i].tolist()))
             draws = zip(search.distributions, sides[:, i], search.traces[:, i], strict=True)
             far = [_tail(exact, d, k, _FAR) if k else exact.constant(s) for d, k, s in draws]

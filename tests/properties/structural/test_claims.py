@@ -48,6 +48,12 @@ def test_only_a_guard_that_the_result_depends_on_must_be_non_zero(use, status):
     assert contradiction(case, ["guards"]).status == status
 
 
+@pytest.mark.parametrize("factor", ["1", "sample normal"])
+def test_a_vast_constant_is_not_taken_for_growth(factor):
+    case = case_of(f"param theta : real; exp (exp (exp (exp theta)) * {factor})")
+    assert contradiction(case, ["bound", "derivatives"]).status == "held"
+
+
 def test_substitution_keeps_a_fold_whose_own_variable_is_free_in_the_replacement():
     assert substitute(Var("v") ** 2, {"v": Var("x")}) == Var("x") ** 2
 
