@@ -1,7 +1,6 @@
 """`smoothppl validate`"""
 
 import argparse
-import os
 import statistics
 import textwrap
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from smoothppl.cli.arguments import add_seed
 from smoothppl.cli.main import INTERRUPTED
 from smoothppl.cli.output import emit_json, progress, say, show, show_table
 from smoothppl.cli.signals import termination_interrupts
+from smoothppl.native.machine import cores
 from smoothppl.properties import campaign, catalogue
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.results import ClaimResult, FaultResult, Witness
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.claims,
             examples=arguments.examples,
             seed=arguments.seed,
-            jobs=_cores() if arguments.jobs is None else arguments.jobs,
+            jobs=min(cores(), _DEFAULT_JOBS) if arguments.jobs is None else arguments.jobs,
             scheduler=arguments.scheduler,
             faults=arguments.faults,
             case=arguments.case,
@@ -59,11 +59,6 @@ def run(arguments: argparse.Namespace) -> int:
     if found.stopped:
         say(f"smoothppl: {found.stopped}; these are the counts so far")
     return INTERRUPTED if found.stopped == campaign.INTERRUPTED else int(not found.ok)
-
-
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _DEFAULT_JOBS)
 
 
 def _list_claims(arguments: argparse.Namespace) -> None:

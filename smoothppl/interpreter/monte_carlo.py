@@ -1,7 +1,8 @@
 """The mean of a graph by sampling, and the signs that its standard error cannot be trusted."""
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,8 @@ from smoothppl.native.draws import EVALUATION, draws
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.terms import Param
 
-# The values of the samples with the given numbers.
-Sampler = Callable[[range], Array]
+# The values of the samples with the given numbers, in pieces of the given size.
+Sampler = Callable[[range, int], Iterator[Array]]
 
 _PIECE_NUMBERS = 2**23  # samples times nodes at a time: bounds the memory, and the wait for Ctrl-C
 _TAIL = 200  # how many of the largest deviations show the shape of the tail
@@ -32,10 +33,11 @@ def sampler(
     graph = keep_logarithms(graph)
     if engine == "native":
         from smoothppl.native.kernel import Kernel
-        from smoothppl.native.moments import finite_sample
+        from smoothppl.native.moments import finite_samples
 
         kernel = Kernel(graph, smoothed=eta is not None, gradient=False)
-        return lambda indices: finite_sample(kernel, theta, seed, EVALUATION, indices, eta).values
+        batches = functools.partial(finite_samples, kernel, theta, seed, EVALUATION)
+        return lambda indices, size: (batch.values for batch in batches(indices, eta, size))
 
     def on_arrays(indices: range) -> Array:
         traces = draws(graph.trace, seed, EVALUATION, indices)
@@ -49,7 +51,9 @@ def sampler(
             values[row] = wide_value(graph, theta, traces[row].tolist(), eta)
         return values
 
-    return on_arrays
+    return lambda indices, size: (
+        on_arrays(indices[i : i + size]) for i in range(0, len(indices), size)
+    )
 
 
 def summary(
@@ -62,8 +66,7 @@ def summary(
     """
     size = min(max(_PIECE_NUMBERS // (len(graph.nodes) + len(graph.trace)), 256), 2**17)
     mean, squares, largest = 0.0, 0.0, np.empty(0)
-    for start in range(0, count, size):
-        values = sample(range(start, min(start + size, count)))
+    for start, values in zip(range(0, count, size), sample(range(count), size), strict=True):
         if start == 0:  # in these units no square overflows, and nothing cancels
             centre = float(np.quantile(values, 0.5, method="lower"))
             unit = float(np.abs(values / 2 - centre / 2).max()) or 1.0

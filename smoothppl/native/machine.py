@@ -1,6 +1,7 @@
 """From IR to machine code for this processor, in this process: all use of llvmlite is here."""
 
 import functools
+import os
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -35,6 +36,12 @@ def host() -> tuple[str, str]:
     except RuntimeError:  # LLVM cannot list them on every system; the name then implies them.
         features = ""
     return binding.get_host_cpu_name(), features
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def has_avx512() -> bool:

@@ -1,9 +1,10 @@
 """Means and variances over many samples, on all cores, whose number does not change a bit."""
 
-import os
+import functools
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike
 from smoothppl.graph.evaluation import wide_gradient, wide_value
 from smoothppl.native.draws import Floats, draws
 from smoothppl.native.kernel import Batch, Kernel
+from smoothppl.native.machine import cores
 from smoothppl.syntax.errors import DomainError
 
-__all__ = ["Moments", "finite_sample", "moments"]
+__all__ = ["Moments", "finite_sample", "finite_samples", "moments"]
+
+T = TypeVar("T")
 
 # A piece of work has about this many nodes times samples: some milliseconds, so that Ctrl-C is
 # answered. It depends on the graph alone, and pieces are merged in order.
@@ -47,15 +51,29 @@ def finite_sample(
 
     Raises the located `DomainError` of the first sample that has no finite result.
     """
-    batch = kernel.sample(theta, seed, stream, indices, eta)
+    return next(finite_samples(kernel, theta, seed, stream, indices, eta, len(indices)))
+
+
+def finite_samples(
+    kernel: Kernel,
+    theta: ArrayLike,
+    seed: int,
+    stream: int,
+    indices: range,
+    eta: float | None,
+    size: int,
+) -> Iterator[Batch]:
+    """`finite_sample` on each piece of `size` samples, in order, with a thread to a core."""
     graph, point = kernel.graph, np.asarray(theta, dtype=np.float64).tolist()
-    finite = np.isfinite(batch.values) & np.isfinite(batch.gradients).all(axis=1)
-    for row in np.flatnonzero(~finite):
-        trace = draws(graph.trace, seed, stream, [indices[row]])[0].tolist()
-        batch.values[row] = wide_value(graph, point, trace, eta)
-        if kernel.gradient:
-            batch.gradients[row] = wide_gradient(graph, point, trace, eta)
-    return batch
+    attempt = functools.partial(kernel.sample, theta, seed, stream, eta=eta)
+    for piece, batch in _in_order(attempt, indices, size, cores()):
+        finite = np.isfinite(batch.values) & np.isfinite(batch.gradients).all(axis=1)
+        for row in np.flatnonzero(~finite):
+            trace = draws(graph.trace, seed, stream, [piece[row]])[0].tolist()
+            batch.values[row] = wide_value(graph, point, trace, eta)
+            if kernel.gradient:
+                batch.gradients[row] = wide_gradient(graph, point, trace, eta)
+        yield batch
 
 
 def moments(
@@ -80,7 +98,7 @@ def moments(
         return _summarise(kernel.sample(theta, seed, stream, piece, eta))
 
     count, mean, spread = 0, np.zeros(columns), np.zeros(columns)
-    for piece, summary in _in_order(attempt, indices, size, threads or _cores()):
+    for piece, summary in _in_order(attempt, indices, size, threads or cores()):
         if not np.isfinite(summary).all():
             # Wide arithmetic is slow, so it runs here, where Ctrl-C can stop it.
             summary = _summarise(finite_sample(kernel, theta, seed, stream, piece, eta))
@@ -114,22 +132,16 @@ def _summarise(batch: Batch) -> _Summary:
         return (origin + table.mean(axis=1)) * scale, table.std(axis=1) * scale
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _in_order(
-    work: Callable[[range], _Summary], indices: range, size: int, threads: int
-) -> Iterator[tuple[range, _Summary]]:
+    work: Callable[[range], T], indices: range, size: int, threads: int
+) -> Iterator[tuple[range, T]]:
     pieces = (indices[start : start + size] for start in range(0, len(indices), size))
     if threads == 1 or len(indices) <= size:
         yield from ((piece, work(piece)) for piece in pieces)
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    pending: deque[tuple[range, Future[_Summary]]] = deque()
+    pending: deque[tuple[range, Future[T]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for piece in pieces:
             pending.append((piece, pool.submit(work, piece)))

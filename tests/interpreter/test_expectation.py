@@ -1,12 +1,15 @@
 """`expect`. A Monte Carlo test allows 5 standard errors: a false alarm has probability 6e-7."""
 
 import math
+import threading
 
 import mpmath as mp
 import numpy as np
 import pytest
 
 import smoothppl as sp
+from smoothppl.native import moments
+from smoothppl.native.kernel import Kernel
 
 STEP = "param t : real = 0; if sample normal(t, 1) < 0 then 0 else 1"
 COIN = "(if (sum i in 0..4 of sample normal) < 0 then 0 else 1)"
@@ -129,3 +132,19 @@ def test_a_heavy_tail_has_a_caveat():
 def test_bad_input(options, message):
     with pytest.raises(sp.InputError, match=message):
         sp.expect(sp.parse(STEP), **options)
+
+
+def test_sampling_uses_every_core_and_their_number_changes_no_bit(monkeypatch):
+    program, threads, found = sp.load("xornet"), set(), []
+    sample = Kernel.sample
+
+    def watched(*arguments, **keywords):
+        threads.add(threading.get_ident())
+        return sample(*arguments, **keywords)
+
+    monkeypatch.setattr(Kernel, "sample", watched)
+    for count in (1, 3):
+        monkeypatch.setattr(moments, "cores", lambda count=count: count)
+        found.append(sp.expect(program, samples=500_000, seed=0))
+    assert found[0] == found[1]
+    assert len(threads) > 2
