@@ -94,7 +94,8 @@ def final_objectives(name, estimators, seeds=1):
 
 # The authors' implementation ends at the figures in the comments.
 def test_on_temperature_reparam_is_biased_and_score_does_not_converge():
-    found = final_objectives("temperature", ["smooth", "reparam", "score", "lyy18"])
+    # `lyy18` ends lower on about 3 seeds in 20, so the median of 9 fails by chance 1 time in 200.
+    found = final_objectives("temperature", ["smooth", "reparam", "score", "lyy18"], seeds=9)
     assert min(found["smooth"], found["lyy18"]) > -20_000  # −9,764
     assert found["reparam"] < -300_000  # −705,462
     assert found["score"] < found["start"] / 2
