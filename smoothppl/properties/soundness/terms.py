@@ -24,7 +24,7 @@ _DISTRIBUTIONS = ("normal", "exponential", "cauchy", "logistic", "gamma(0.5)", "
 _CONSTANTS = ("1", "0", "(-1)", "2", "0.5")
 
 # Productions with their weights. A is an atom, E any term, P a term that is positive or nearly so,
-# G a guard, and @ a term that was made before.
+# N one that comes down to 0 at an edge of Θ or of a support, G a guard, and @ an earlier term.
 _GRAMMAR: dict[str, Sequence[tuple[str, float]]] = {
     "E": (
         *(("A", 4), ("E + E", 2), ("E - E", 1), ("E * E", 3), ("-E", 0.7), ("E^2", 1), ("@", 0.5)),
@@ -35,8 +35,9 @@ _GRAMMAR: dict[str, Sequence[tuple[str, float]]] = {
         *(("1 + E^2", 3), ("exp E", 2), ("A", 2), ("A + P", 2), ("P + P", 1), ("P * P", 1)),
         *(("E^2", 1), ("1 + E^3", 0.5), ("1 - sigmoid E", 0.7), ("log(1 + P)", 1), ("inv P", 0.5)),
         *(("if G < 0 then P else P", 1), ("if G < 0 then -P else P", 0.7), ("exp(-E^2)", 1)),
-        ("1 - inv(1 + P)", 0.3),
+        *(("1 - inv(1 + P)", 0.3), ("N + N", 1)),
     ),
+    "N": (("t", 3), ("sample exponential", 2), ("sample gamma(2)", 1), ("A^2", 2), ("exp A", 1)),
     "G": (
         *(("A", 3), ("G - @", 4), ("G + G", 2), ("A * G", 3), ("G - A", 2), ("E", 2), ("-G", 0.5)),
         *(("if A < 0 then G else G", 3), ("G * G", 1), ("log(exp G)", 0.5), ("P * inv P", 0.3)),
@@ -46,7 +47,7 @@ _GRAMMAR: dict[str, Sequence[tuple[str, float]]] = {
 _PROGRAMS = (
     *(("if G < 0 then 0 else 1", 4), ("E", 4), ("exp E", 2), ("inv P", 2), ("log P", 2)),
     *(("sigmoid(A * E)", 1), ("if A * E < 0 then A else A", 1), ("if A < A then A else A", 0.7)),
-    ("let unused = log P in A", 0.3),
+    *(("let unused = log P in A", 0.3), ("log(N + N)", 0.5)),
 )
 _ATTEMPTS = 8
 _LAST_RESORT = "if sample normal < 0.5 then 0 else 1"
@@ -59,7 +60,7 @@ class _Writer:
 
     def one_of(self, productions: Sequence[tuple[str, float]], depth: int) -> str:
         text, _ = productions[self.choices.weighted([weight for _, weight in productions])]
-        return re.sub("[AEPG@]", lambda symbol: self.expand(symbol[0], depth), text)
+        return re.sub("[AEPNG@]", lambda symbol: self.expand(symbol[0], depth), text)
 
     def expand(self, symbol: str, depth: int) -> str:
         if symbol == "@" and self.made:
@@ -71,7 +72,7 @@ class _Writer:
     def fresh(self, symbol: str, depth: int) -> str:
         if symbol == "P" and depth <= 0:
             return f"({self.one_of((('A', 1), ('exp A', 1), ('1 + A^2', 1)), 0)})"
-        if symbol in _GRAMMAR and depth > 0:
+        if symbol in _GRAMMAR and (depth > 0 or symbol == "N"):
             return f"({self.one_of(_GRAMMAR[symbol], depth - 1)})"
         kind = (_SAMPLES[:1], _SAMPLES, tuple(PARAMETERS), _CONSTANTS)
         return self.choices.pick(kind[self.choices.weighted((3, 3, 3, 1.5))])
