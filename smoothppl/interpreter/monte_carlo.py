@@ -17,8 +17,8 @@ from smoothppl.native.draws import EVALUATION, draws
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.terms import Param
 
-# The values of the samples with the given numbers, in pieces of the given size.
-Sampler = Callable[[range, int], Iterator[Array]]
+# From the samples' numbers and a size to each piece of that size, with its values.
+Sampler = Callable[[range, int], Iterator[tuple[range, Array]]]
 
 _PIECE_NUMBERS = 2**23  # samples times nodes at a time: bounds the memory, and the wait for Ctrl-C
 _TAIL = 200  # how many of the largest deviations show the shape of the tail
@@ -30,14 +30,14 @@ def sampler(
     graph: Graph, theta: Sequence[float], eta: float | None, seed: int, engine: str
 ) -> Sampler:
     """Both engines make the same draws. A sample without a finite value is a located error."""
+    from smoothppl.native.kernel import Kernel
+    from smoothppl.native.moments import finite_samples, in_order
+
     graph = keep_logarithms(graph)
     if engine == "native":
-        from smoothppl.native.kernel import Kernel
-        from smoothppl.native.moments import finite_samples
-
         kernel = Kernel(graph, smoothed=eta is not None, gradient=False)
         batches = functools.partial(finite_samples, kernel, theta, seed, EVALUATION)
-        return lambda indices, size: (batch.values for batch in batches(indices, eta, size))
+        return lambda indices, size: ((piece, b.values) for piece, b in batches(indices, eta, size))
 
     def on_arrays(indices: range) -> Array:
         traces = draws(graph.trace, seed, EVALUATION, indices)
@@ -51,9 +51,7 @@ def sampler(
             values[row] = wide_value(graph, theta, traces[row].tolist(), eta)
         return values
 
-    return lambda indices, size: (
-        on_arrays(indices[i : i + size]) for i in range(0, len(indices), size)
-    )
+    return lambda indices, size: in_order(on_arrays, indices, size, threads=1)
 
 
 def summary(
@@ -66,13 +64,14 @@ def summary(
     """
     size = min(max(_PIECE_NUMBERS // (len(graph.nodes) + len(graph.trace)), 256), 2**17)
     mean, squares, largest = 0.0, 0.0, np.empty(0)
-    for start, values in zip(range(0, count, size), sample(range(count), size), strict=True):
+    for piece, values in sample(range(count), size):
+        start, done = piece.start, piece.stop
         if start == 0:  # in these units no square overflows, and nothing cancels
             centre = float(np.quantile(values, 0.5, method="lower"))
             unit = float(np.abs(values / 2 - centre / 2).max()) or 1.0
         with np.errstate(all="ignore"):
             values = (values / 2 - centre / 2) / unit
-            shift, done = values.mean() - mean, start + len(values)
+            shift = values.mean() - mean
             squares += len(values) * (values.var() + shift**2 * start / done)
             mean += shift * len(values) / done
         largest = np.append(largest, np.abs(values))

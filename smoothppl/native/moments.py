@@ -15,7 +15,7 @@ from smoothppl.native.kernel import Batch, Kernel
 from smoothppl.native.machine import cores
 from smoothppl.syntax.errors import DomainError
 
-__all__ = ["Moments", "finite_sample", "finite_samples", "moments"]
+__all__ = ["Moments", "finite_sample", "finite_samples", "in_order", "moments"]
 
 T = TypeVar("T")
 
@@ -51,7 +51,8 @@ def finite_sample(
 
     Raises the located `DomainError` of the first sample that has no finite result.
     """
-    return next(finite_samples(kernel, theta, seed, stream, indices, eta, len(indices)))
+    batch = kernel.sample(theta, seed, stream, indices, eta)
+    return _mended(batch, kernel, theta, seed, stream, indices, eta)
 
 
 def finite_samples(
@@ -62,18 +63,30 @@ def finite_samples(
     indices: range,
     eta: float | None,
     size: int,
-) -> Iterator[Batch]:
-    """`finite_sample` on each piece of `size` samples, in order, with a thread to a core."""
-    graph, point = kernel.graph, np.asarray(theta, dtype=np.float64).tolist()
+) -> Iterator[tuple[range, Batch]]:
+    """Each piece of `size` samples with its `finite_sample`, in order, with a thread to a core."""
     attempt = functools.partial(kernel.sample, theta, seed, stream, eta=eta)
-    for piece, batch in _in_order(attempt, indices, size, cores()):
-        finite = np.isfinite(batch.values) & np.isfinite(batch.gradients).all(axis=1)
-        for row in np.flatnonzero(~finite):
-            trace = draws(graph.trace, seed, stream, [piece[row]])[0].tolist()
-            batch.values[row] = wide_value(graph, point, trace, eta)
-            if kernel.gradient:
-                batch.gradients[row] = wide_gradient(graph, point, trace, eta)
-        yield batch
+    for piece, batch in in_order(attempt, indices, size, cores()):
+        yield piece, _mended(batch, kernel, theta, seed, stream, piece, eta)
+
+
+def _mended(
+    batch: Batch,
+    kernel: Kernel,
+    theta: ArrayLike,
+    seed: int,
+    stream: int,
+    indices: range,
+    eta: float | None,
+) -> Batch:
+    graph, point = kernel.graph, np.asarray(theta, dtype=np.float64).tolist()
+    finite = np.isfinite(batch.values) & np.isfinite(batch.gradients).all(axis=1)
+    for row in np.flatnonzero(~finite):
+        trace = draws(graph.trace, seed, stream, [indices[row]])[0].tolist()
+        batch.values[row] = wide_value(graph, point, trace, eta)
+        if kernel.gradient:
+            batch.gradients[row] = wide_gradient(graph, point, trace, eta)
+    return batch
 
 
 def moments(
@@ -98,7 +111,7 @@ def moments(
         return _summarise(kernel.sample(theta, seed, stream, piece, eta))
 
     count, mean, spread = 0, np.zeros(columns), np.zeros(columns)
-    for piece, summary in _in_order(attempt, indices, size, threads or cores()):
+    for piece, summary in in_order(attempt, indices, size, threads or cores()):
         if not np.isfinite(summary).all():
             # Wide arithmetic is slow, so it runs here, where Ctrl-C can stop it.
             summary = _summarise(finite_sample(kernel, theta, seed, stream, piece, eta))
@@ -132,9 +145,10 @@ def _summarise(batch: Batch) -> _Summary:
         return (origin + table.mean(axis=1)) * scale, table.std(axis=1) * scale
 
 
-def _in_order(
+def in_order(
     work: Callable[[range], T], indices: range, size: int, threads: int
 ) -> Iterator[tuple[range, T]]:
+    """Each piece of `size` indices, with what `work` gives for it."""
     pieces = (indices[start : start + size] for start in range(0, len(indices), size))
     if threads == 1 or len(indices) <= size:
         yield from ((piece, work(piece)) for piece in pieces)

@@ -72,9 +72,9 @@ def step(graph: Graph, state: State, settings: Settings, maximise: bool) -> Stat
     Raises a `DomainError` if the step has no finite result.
     """
     k, coordinates = state.step + 1, Coordinates(graph.params)
-    (rate,), etas = settings.rates(range(k, k + 1)), settings.etas(range(k, k + 1))
+    (rate,) = settings.rates(range(k, k + 1))
     indices = range((k - 1) * settings.batch, k * settings.batch)
-    theta, eta = coordinates.theta(state.raw), None if etas is None else float(etas[0])
+    theta, eta = coordinates.theta(state.raw), settings.eta_at(k)
     rows = sample(graph, theta, eta, settings.seed, TRAINING, indices, gradient=True)
     first, second = state.first, state.second
     with np.errstate(all="ignore"):

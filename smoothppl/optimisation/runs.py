@@ -55,8 +55,7 @@ class Run:
     @property
     def eta(self) -> float | None:
         """The η of the last step."""
-        etas = self.settings.etas(range(max(self.step, 1), max(self.step, 1) + 1))
-        return None if etas is None else float(etas[0])
+        return self.settings.eta_at(max(self.step, 1))
 
     @property
     def guarantees(self) -> Guarantees:

@@ -56,6 +56,10 @@ class Settings:
         start, power = self.eta_schedule
         return np.array([self.eta * math.pow(min(1.0, start / k), power) for k in steps])
 
+    def eta_at(self, step: int) -> float | None:
+        etas = self.etas(range(step, step + 1))
+        return None if etas is None else float(etas[0])
+
     def __str__(self) -> str:
         smoothing = "" if self.eta is None else f" at η = {self.eta:.4g}"
         if self.eta_schedule:

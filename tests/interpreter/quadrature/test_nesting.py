@@ -45,9 +45,9 @@ def voigt(centre, width):
 
 # With t = exp(−x)/η, it is the integral of σ'(t) tanh(t/2) / t.
 FAR_BUMP = mp.quad(lambda t: mp.sech(t / 2) ** 2 / 4 * mp.tanh(t / 2) / t, [0, 5, 60])
+WIDER = mp.hypot(1, 1e-5)
 
 # The logistic density of scale η has the variance π²η²/3.
-WIDER = mp.hypot(1, 1e-5)
 CLOSED_FORMS = [
     # jumps
     (X + below("x - 0.3"), None, cdf(0.3)),

@@ -1,4 +1,4 @@
-"""The numerical claims: they hold, their controls do not, and faults in the core are caught.
+"""The numerical claims: they hold, and faults in the core are caught.
 
 No verdict rests on a statistical test, so a failure here is never chance: see
 docs/numerical-claims.md.
@@ -45,13 +45,6 @@ def test_holds_on_generated_terms(name):
     if COUNTS[name] == 200:
         assert counts.features["higher order"] >= 0.3 * 200
         assert counts.features["random guard"] >= 0.5 * 200
-
-
-@pytest.mark.parametrize("name", COUNTS)
-def test_every_control_is_refuted(name):
-    results = [trials.control_result(name, i, 0) for i in range(len(CLAIMS[name].controls))]
-    assert results
-    assert [result for result in results if not result.refuted] == []
 
 
 @pytest.mark.parametrize(

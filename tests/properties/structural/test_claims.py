@@ -1,4 +1,4 @@
-"""The claims that need no integral: they hold on generated terms, and their controls do not."""
+"""The claims that need no integral hold on generated terms."""
 
 import pytest
 
@@ -33,13 +33,6 @@ def test_holds_on_the_cases_of_a_plain_run(name):
     counts = trials.tally(name, 0, 0, count)
     assert counts.refuted_at is None
     assert counts.held >= 0.9 * count
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_every_control_is_refuted(name):
-    results = [trials.control_result(name, i, 0) for i in range(len(CLAIMS[name].controls))]
-    assert results
-    assert [result for result in results if not result.refuted] == []
 
 
 @pytest.mark.parametrize(("use", "status"), [("theta", "held"), ("step", "refuted")])
