@@ -26,7 +26,7 @@ wheel: $(VENV)/.lint
 
 # Rewrites the parse tables, after a change to grammar.lark.
 parser: $(VENV)/.core
-	$(BIN)/python -c "from smoothppl.syntax.parser import write_tables; write_tables()"
+	$(BIN)/python -c "from smoothppl.syntax.surface.parser import write_tables; write_tables()"
 
 clean:
 	rm -rf $(VENV) build dist

@@ -5,25 +5,35 @@ The public names are those in `__all__` here and in `smoothppl.properties` and `
 
 from typing import TYPE_CHECKING
 
-from smoothppl.interpreter.checking import Report, check
-from smoothppl.interpreter.compiled import ProgramWarning
 from smoothppl.interpreter.evaluation import Evaluation, evaluate, gradient
+from smoothppl.interpreter.guarantees import Report, check
 from smoothppl.interpreter.loading import load, parse
+from smoothppl.interpreter.pipeline import ProgramWarning
 from smoothppl.lazy import importer
-from smoothppl.syntax.building import exp, fun, if_below, inv, let, log, param, program, sample
 from smoothppl.syntax.errors import DomainError, Error, InputError, LimitError, TypingError
 from smoothppl.syntax.program import Program
+from smoothppl.syntax.surface.building import (
+    exp,
+    fun,
+    if_below,
+    inv,
+    let,
+    log,
+    param,
+    program,
+    sample,
+)
 from smoothppl.syntax.terms import Term
 
 if TYPE_CHECKING:
     from smoothppl.interpreter.accuracy import Accuracy, ToleranceError, accuracy
     from smoothppl.interpreter.expectation import expect
-    from smoothppl.optimisation.comparing import compare
-    from smoothppl.optimisation.comparisons import Comparison
+    from smoothppl.optimisation.experiments.comparison import Comparison
+    from smoothppl.optimisation.experiments.experiment import compare
     from smoothppl.optimisation.optimising import optimise
     from smoothppl.optimisation.runs import Run
     from smoothppl.oracle.conformance import conform
-    from smoothppl.properties.campaign import validate
+    from smoothppl.properties.runner.campaign import validate
 
 __version__ = "0.1.0"
 
@@ -68,12 +78,12 @@ __all__ = [
 _HOMES = {
     "interpreter.accuracy": ("accuracy", "Accuracy", "ToleranceError"),
     "interpreter.expectation": ("expect",),
-    "optimisation.comparing": ("compare",),
-    "optimisation.comparisons": ("Comparison",),
+    "optimisation.experiments.experiment": ("compare",),
+    "optimisation.experiments.comparison": ("Comparison",),
     "optimisation.optimising": ("optimise",),
     "optimisation.runs": ("Run",),
     "oracle.conformance": ("conform",),
-    "properties.campaign": ("validate",),
+    "properties.runner.campaign": ("validate",),
 }
 __getattr__ = importer(__name__, _HOMES)
 

@@ -92,7 +92,7 @@ def killer(path, source, first):
             )
             for name in [n for n in sys.modules if re.match(r"smoothppl(?!\.syntax)", n)]:
                 del sys.modules[name]
-            found = list(cases(TESTS.get(path.name) or TESTS[path.parent.name]))
+            found = list(cases(TESTS.get(path.name) or TESTS[path.relative_to(ROOT / "smoothppl").parts[0]]))
             for number in dict.fromkeys([*first, *range(len(found))]):
                 found[number][0](**found[number][1])
             os.write(writer, b"survived")
@@ -116,7 +116,7 @@ def main(names):
     paths = [
         p
         for folder in ("typing_rules", "semantics")
-        for p in sorted((ROOT / "smoothppl" / folder).glob("*.py"))
+        for p in sorted((ROOT / "smoothppl" / folder).rglob("*.py"))
     ]
     for path in paths:
         if path.name in WORDING_ONLY or (names and path.name not in names):

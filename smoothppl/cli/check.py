@@ -4,9 +4,9 @@ import argparse
 
 from smoothppl.cli.arguments import add_program, program_from
 from smoothppl.cli.output import emit_json, show
-from smoothppl.interpreter.checking import check
+from smoothppl.interpreter.guarantee_text import report_text
+from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.inputs import one_of
-from smoothppl.interpreter.reporting import report_text
 from smoothppl.typing_rules.rendering import as_latex, as_text
 from smoothppl.typing_rules.systems import SYSTEMS
 

@@ -11,7 +11,7 @@ from smoothppl.cli.arguments import (
     programs_from,
 )
 from smoothppl.cli.output import emit_json, progress, say, show
-from smoothppl.optimisation.comparing import compare
+from smoothppl.optimisation.experiments.experiment import compare
 from smoothppl.optimisation.settings import ENGINES, OPTIMISERS
 from smoothppl.syntax.errors import InputError
 

@@ -12,7 +12,7 @@ from smoothppl.cli.arguments import (
 )
 from smoothppl.cli.output import emit_json, progress, say, show
 from smoothppl.cli.signals import termination_interrupts
-from smoothppl.optimisation.estimators import ESTIMATORS
+from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.optimisation.optimising import optimise
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped
 from smoothppl.optimisation.settings import ENGINES, OPTIMISERS

@@ -15,7 +15,7 @@ from smoothppl.cli.arguments import (
 from smoothppl.cli.output import emit_json, progress, say, show
 from smoothppl.interpreter.inputs import DEFAULT_ETA
 from smoothppl.optimisation import figures
-from smoothppl.optimisation.comparisons import file_stem
+from smoothppl.optimisation.experiments.comparison import file_stem
 from smoothppl.optimisation.profiles import POINTS, profile
 
 EXAMPLE = "smoothppl plot biased --range -1,1 --eta 0.1,0.5 --out biased.png"

@@ -12,10 +12,10 @@ from smoothppl.cli.arguments import add_seed, number_list
 from smoothppl.cli.eval import result_of, show_results
 from smoothppl.cli.output import emit_json, say, show
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.checking import check
-from smoothppl.interpreter.compiled import inference_of
 from smoothppl.interpreter.evaluation import SEMANTICS, trace_for
+from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.loading import parse
+from smoothppl.interpreter.pipeline import inference_of
 from smoothppl.syntax.errors import Error, TypingError, unknown
 from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.checker import verify

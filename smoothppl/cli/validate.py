@@ -10,9 +10,10 @@ from smoothppl.cli.main import INTERRUPTED
 from smoothppl.cli.output import emit_json, progress, say, show, show_table
 from smoothppl.cli.signals import termination_interrupts
 from smoothppl.native.machine import cores
-from smoothppl.properties import campaign, catalogue
+from smoothppl.properties import catalogue
 from smoothppl.properties.features import FEATURES
-from smoothppl.properties.results import ClaimResult, FaultResult, Witness
+from smoothppl.properties.runner import campaign
+from smoothppl.properties.runner.results import ClaimResult, FaultResult, Witness
 
 EXAMPLE = "smoothppl validate trace-uniqueness agreement --examples 1000 --seed 0"
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from smoothppl.graph.evaluation import wide_gradient, wide_value
+from smoothppl.graph.execution import wide_gradient, wide_value
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.compiled import derivation_of, graph_of, inference_of, warn_if_untyped
 from smoothppl.interpreter.inputs import Params
+from smoothppl.interpreter.pipeline import derivation_of, graph_of, inference_of, warn_if_untyped
 from smoothppl.semantics.denotational import denote
 from smoothppl.semantics.numbers import FLOATS, Arithmetic, precise
 from smoothppl.semantics.operational import Outcome, Step, reduce
@@ -112,7 +112,7 @@ def trace_for(program: Program, trace: Sequence[float] | None, seed: int | None)
     expected = inference_of(program).trace
     if trace is not None or not expected:
         return inputs.trace_from([] if trace is None else trace, expected)
-    from smoothppl.native.draws import EVALUATION, draws
+    from smoothppl.graph.draws import EVALUATION, draws
 
     drawn = draws(tuple(expected), inputs.seed_from(seed), EVALUATION, range(1))
     return [float(s) for s in drawn.ravel()]

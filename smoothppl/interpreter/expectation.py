@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from smoothppl.graph.evaluation import wide_value
+from smoothppl.graph import quadrature
+from smoothppl.graph.execution import wide_value
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter import inputs, monte_carlo, quadrature
-from smoothppl.interpreter.checking import check
-from smoothppl.interpreter.compiled import ProgramWarning, graph_of, warn_if_untyped
-from smoothppl.interpreter.quadrature.structure import used_samples
+from smoothppl.graph.quadrature.structure import used_samples
+from smoothppl.interpreter import inputs, monte_carlo
+from smoothppl.interpreter.guarantees import check
+from smoothppl.interpreter.pipeline import ProgramWarning, graph_of, warn_if_untyped
 from smoothppl.syntax.errors import DomainError, located
 from smoothppl.syntax.program import Program
 

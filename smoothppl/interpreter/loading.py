@@ -9,10 +9,10 @@ from typing import Any
 from smoothppl.interpreter.files import read_bytes, read_text_with
 from smoothppl.interpreter.inputs import numbers_from
 from smoothppl.interpreter.tables import read_column
-from smoothppl.syntax.declarations import parse_program
 from smoothppl.syntax.errors import InputError, suggestion
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Source
+from smoothppl.syntax.surface.declarations import parse_program
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

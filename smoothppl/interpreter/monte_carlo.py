@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from smoothppl.graph.evaluation import node_values, wide_value
+from smoothppl.graph import quadrature
+from smoothppl.graph.draws import EVALUATION, draws
+from smoothppl.graph.execution import node_values, wide_value
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter import quadrature
-from smoothppl.interpreter.quadrature.structure import used_samples
-from smoothppl.interpreter.quadrature.wide import Array, evaluate
-from smoothppl.native.draws import EVALUATION, draws
+from smoothppl.graph.quadrature.structure import used_samples
+from smoothppl.graph.quadrature.wide import Array, evaluate
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.terms import Param
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from smoothppl.graph.draws import Floats, check_stream, round_keys
 from smoothppl.graph.nodes import Graph
-from smoothppl.native.draws import Floats, check_stream, round_keys
 from smoothppl.native.fusion import Call, fuse
 from smoothppl.native.lowering import Purpose, lower
 from smoothppl.native.machine import Code, compile_functions
 from smoothppl.native.memory import SLOT, THETA, WORD, Allocator, Header, aligned
 from smoothppl.native.routines import Routine, expression
-from smoothppl.native.sampling import drawing_routine, drawing_runs
+from smoothppl.native.samplers import drawing_routine, drawing_runs
 from smoothppl.native.scheduling import schedule
 from smoothppl.native.tape import PER_SAMPLE, Tape
 from smoothppl.syntax.limits import deep

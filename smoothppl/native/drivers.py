@@ -12,12 +12,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from smoothppl.graph.optimiser_state import BETA1, BETA2, EPSILON
 from smoothppl.native import elementary
 from smoothppl.native.ir import LANES, Function, Value
 from smoothppl.native.machine import compile_functions
 from smoothppl.native.memory import SLOT, THETA, WORD, Header
 from smoothppl.native.routines import run_script
-from smoothppl.native.state import BETA1, BETA2, EPSILON
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ T = TypeVar("T")
 UPDATE_LANES = 8
 
 
-class Evaluation(NamedTuple, Generic[T]):
+class EvaluationArguments(NamedTuple, Generic[T]):
     """Arrays, then counts. `traces` has, for each block, `given` bytes to copy to the draws."""
 
     memory: T
@@ -67,7 +67,7 @@ class Training(NamedTuple, Generic[T]):
     adam: T
 
 
-def evaluation() -> Callable[[Evaluation[Any]], int]:
+def evaluation() -> Callable[[EvaluationArguments[Any]], int]:
     return _compiled(_evaluation())
 
 
@@ -99,8 +99,8 @@ def _driver(name: str, arguments: Callable[..., T], fields: Sequence[str]) -> tu
 
 @functools.cache
 def _evaluation() -> Function:
-    a: Evaluation[Value]
-    function, a = _driver("evaluate", Evaluation, Evaluation._fields)
+    a: EvaluationArguments[Value]
+    function, a = _driver("evaluate", EvaluationArguments, EvaluationArguments._fields)
     run_script(function, a.per_batch, a.memory)
     with function.count(a.length, LANES) as done:
         with function.when(a.given > 0), function.count(a.given, SLOT) as offset:

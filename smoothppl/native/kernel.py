@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smoothppl.graph.draws import Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.native import drivers
 from smoothppl.native.assembly import assemble
-from smoothppl.native.draws import Floats
 from smoothppl.native.ir import LANES
 from smoothppl.native.memory import SLOT, THETA, WORD, Header, padded
 
@@ -32,7 +32,7 @@ class Kernel:
 
     `theta` follows `graph.params`. `eta` is a number for a smoothed kernel and None for an exact
     one. A result is NaN or infinite where the program is undefined or an intermediate leaves the
-    range of floats: `graph.evaluation.wide_value` tells which. Threads may share a kernel.
+    range of floats: `graph.execution.wide_value` tells which. Threads may share a kernel.
     """
 
     def __init__(self, graph: Graph, *, smoothed: bool, gradient: bool) -> None:
@@ -77,7 +77,7 @@ class Kernel:
         memory[Header.ETA // WORD] = eta or 0.0
         table = np.empty((len(assembly.results), padded(len(indices))))
         self._driver(
-            drivers.Evaluation(
+            drivers.EvaluationArguments(
                 memory=memory,
                 per_batch=assembly.per_batch,
                 drawing=assembly.drawing if blocks is None else _NO_SCRIPT,

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from smoothppl.native.draws import ROUNDS, Floats
+from smoothppl.graph.draws import ROUNDS, Floats
 from smoothppl.native.ir import LANES
 
 WORD = 8

@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smoothppl.graph.evaluation import wide_gradient, wide_value
-from smoothppl.native.draws import Floats, draws
+from smoothppl.graph.draws import Floats, draws
+from smoothppl.graph.execution import wide_gradient, wide_value
 from smoothppl.native.kernel import Batch, Kernel
 from smoothppl.native.machine import cores
 from smoothppl.syntax.errors import DomainError

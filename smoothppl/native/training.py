@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smoothppl.graph.draws import TRAINING, Floats
 from smoothppl.graph.nodes import Graph
+from smoothppl.graph.optimiser_state import BETA1, BETA2, Coordinates, State
 from smoothppl.native import drivers
 from smoothppl.native.assembly import assemble
-from smoothppl.native.draws import TRAINING, Floats
 from smoothppl.native.memory import ZEROS, aligned, padded
-from smoothppl.native.state import BETA1, BETA2, Coordinates, State
 
 __all__ = ["Trainer"]
 
@@ -22,7 +22,7 @@ class Trainer:
     """The optimiser's loop for `graph`, compiled as it stands.
 
     Step k = 1, 2, ... takes a `State` with `step` k − 1 to one with `step` k. With
-    `c = Coordinates(graph.params)`, and the constants of `native.state`:
+    `c = Coordinates(graph.params)`, and the constants of `graph.optimiser_state`:
 
         traces = draws(graph.trace, seed, stream, range((k − 1) · batch, k · batch))
         g      = mean over traces of ∇graph(c.theta(raw), trace; η_k) · c.slope(raw)
@@ -64,7 +64,7 @@ class Trainer:
 
         The run stops before a step in which a value, the gradient, a moment or the unclipped raw
         parameters are not finite. The result then has `step` < `state.step + len(rates)` and is
-        the last good state; step `step + 1` is for `graph.evaluation.wide_gradient` to settle.
+        the last good state; step `step + 1` is for `graph.execution.wide_gradient` to settle.
 
         Ctrl-C is answered within a fraction of a second however long the run, but the steps of
         the interrupted call are lost: call in chunks to keep them.

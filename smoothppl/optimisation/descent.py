@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothppl.interpreter.compiled import ProgramWarning
-from smoothppl.native.draws import Floats
-from smoothppl.native.state import Coordinates, State
-from smoothppl.optimisation import reference
-from smoothppl.optimisation.estimators import ESTIMATORS, surrogate
+from smoothppl.graph.draws import Floats
+from smoothppl.graph.optimiser_state import Coordinates, State
+from smoothppl.interpreter.pipeline import ProgramWarning
+from smoothppl.optimisation import autograd_engine
+from smoothppl.optimisation.estimators.by_name import ESTIMATORS, surrogate
 from smoothppl.optimisation.settings import MOST_STEPS, Settings
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.program import Program
@@ -104,7 +104,7 @@ class Descent:
             self.rescues += 1
             if self.rescues == _MANY_RESCUES:
                 warnings.warn(ProgramWarning(_SLOW), stacklevel=2)
-        after = reference.step(self.graph, state, settings, self.program.maximise)
+        after = autograd_engine.step(self.graph, state, settings, self.program.maximise)
         return after, {after.step: after.raw} if after.step % spacing == 0 else {}
 
 

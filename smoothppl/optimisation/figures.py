@@ -15,12 +15,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable, writing
-from smoothppl.optimisation.measuring import exact_objective
+from smoothppl.optimisation.experiments.measurements import exact_objective
 from smoothppl.syntax.source import printable
 
 if TYPE_CHECKING:
     from smoothppl.interpreter.accuracy import Gap
-    from smoothppl.optimisation.comparisons import Row
+    from smoothppl.optimisation.experiments.comparison import Row
     from smoothppl.optimisation.profiles import Profile
     from smoothppl.optimisation.runs import Run
 

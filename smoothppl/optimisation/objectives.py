@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.compiled import graph_of
-from smoothppl.native.draws import EVALUATION, Floats
-from smoothppl.optimisation import reference
+from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.optimisation import autograd_engine
 from smoothppl.syntax.errors import DomainError, Error
 from smoothppl.syntax.program import Program
 
@@ -54,7 +54,7 @@ def objective_at(program: Program, theta: Floats, seed: int, samples: int | None
     count = _WORK // (len(graph.nodes) + _SAMPLES_PER_DRAW * len(graph.trace))
     indices = range(min(max(count, _FEWEST), _MOST))
     graph = keep_logarithms(graph)
-    rows = reference.sample(graph, theta, None, seed, EVALUATION, indices, gradient=False)
+    rows = autograd_engine.sample(graph, theta, None, seed, EVALUATION, indices, gradient=False)
     return mean_of(rows[:, 0])
 
 

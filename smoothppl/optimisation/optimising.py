@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.checking import warn_if_biased
-from smoothppl.interpreter.compiled import ProgramWarning, warn_if_untyped
 from smoothppl.interpreter.files import check_writable
+from smoothppl.interpreter.guarantees import warn_if_biased
+from smoothppl.interpreter.pipeline import ProgramWarning, warn_if_untyped
 from smoothppl.optimisation.descent import Descent, Progress
 from smoothppl.optimisation.objectives import Objective, objective_at, undefined
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph import quadrature
+from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter import inputs, quadrature
-from smoothppl.interpreter.compiled import graph_of, warn_if_untyped
-from smoothppl.native.draws import EVALUATION, Floats
-from smoothppl.optimisation.estimators import surrogate
+from smoothppl.interpreter import inputs
+from smoothppl.interpreter.pipeline import graph_of, warn_if_untyped
+from smoothppl.optimisation.estimators.by_name import surrogate
 from smoothppl.optimisation.optimising import with_parameters
 from smoothppl.syntax.errors import DomainError, InputError
 from smoothppl.syntax.program import Program

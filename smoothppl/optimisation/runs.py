@@ -5,10 +5,10 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from smoothppl.graph.draws import Floats
+from smoothppl.graph.optimiser_state import Coordinates
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.checking import Guarantees, analysis_of, check
-from smoothppl.native.draws import Floats
-from smoothppl.native.state import Coordinates
+from smoothppl.interpreter.guarantees import Guarantees, analysis_of, check
 from smoothppl.optimisation.descent import Progress
 from smoothppl.optimisation.objectives import Objective
 from smoothppl.optimisation.settings import Settings

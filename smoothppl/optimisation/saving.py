@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.draws import Floats
+from smoothppl.graph.optimiser_state import State
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import read_bytes, writing
 from smoothppl.interpreter.loading import parse
-from smoothppl.native.draws import Floats
-from smoothppl.native.state import State
 from smoothppl.optimisation.descent import Progress
 from smoothppl.optimisation.objectives import Objective
 from smoothppl.optimisation.runs import Run

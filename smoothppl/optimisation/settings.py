@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from smoothppl.graph.draws import Floats
 from smoothppl.interpreter import inputs
-from smoothppl.native.draws import Floats
-from smoothppl.optimisation.estimators import ESTIMATORS
+from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.syntax.errors import InputError
 
 OPTIMISERS = ("adam", "sgd")

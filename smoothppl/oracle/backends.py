@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from smoothppl.oracle.cases import Case
 from smoothppl.oracle.process import STDERR_BYTES, Process
 from smoothppl.oracle.protocol import (
     Answer,
@@ -16,6 +15,7 @@ from smoothppl.oracle.protocol import (
     request_of,
     request_text,
 )
+from smoothppl.oracle.questions import Question
 
 
 class Backend(Protocol):
@@ -23,7 +23,7 @@ class Backend(Protocol):
 
     def greet(self) -> Greeting: ...
 
-    def ask(self, case: Case) -> Answer: ...
+    def ask(self, case: Question) -> Answer: ...
 
     def close(self) -> None: ...
 
@@ -43,7 +43,7 @@ class CommandBackend:
         greeting: Greeting = self._exchange(None, read_greeting)
         return greeting
 
-    def ask(self, case: Case) -> Answer:
+    def ask(self, case: Question) -> Answer:
         if self._process is None:
             self.greet()
         number = next(self._numbers)
@@ -76,7 +76,7 @@ class CallableBackend:
     def greet(self) -> Greeting:
         return self.greeting
 
-    def ask(self, case: Case) -> Answer:
+    def ask(self, case: Question) -> Answer:
         number = next(self._numbers)
         request = request_of(case, number)
         try:

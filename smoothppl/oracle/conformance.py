@@ -11,14 +11,14 @@ from typing import Any
 
 from smoothppl.interpreter import inputs
 from smoothppl.oracle.backends import Backend, CallableBackend, CommandBackend
-from smoothppl.oracle.cases import Case
-from smoothppl.oracle.expected import Outcome, difference, outcomes
-from smoothppl.oracle.generation import Judged, cases_for
+from smoothppl.oracle.expected import RightAnswer, difference, outcomes
 from smoothppl.oracle.protocol import OFFERS, BackendError, Greeting, greeting_of, request_text
+from smoothppl.oracle.question_order import Judged, cases_for
+from smoothppl.oracle.questions import Question
 from smoothppl.oracle.report import Conformance, Failure
 from smoothppl.oracle.rounding import UnfairError
 from smoothppl.oracle.selection import Replay, cases_of_program, replayed, requests_in
-from smoothppl.oracle.shrinking import shrink
+from smoothppl.oracle.simplification import shrink
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.terms import size
@@ -73,7 +73,7 @@ def conform(
             cases = cases_of_program(program, greeting, seed)
         else:
             cases = cases_for(greeting, seed)
-        run = _Run(client, greeting)
+        run = _Examination(client, greeting)
         failure = run.first_failure(itertools.islice(cases, count), count, progress)
     if failure and failure.request:
         if run.stands_alone and len(failure.request) <= _LONGEST_ARGUMENT:
@@ -121,7 +121,7 @@ def _backend_of(
     return CommandBackend([os.fspath(word) for word in backend], timeout)
 
 
-class _Run:
+class _Examination:
     """One backend's way through a list of cases."""
 
     def __init__(self, backend: Backend, greeting: Greeting) -> None:
@@ -154,7 +154,7 @@ class _Run:
             return Failure(kind="unsupported", message=message)
         return None
 
-    def _verdict(self, case: Case, admitted: Sequence[Outcome]) -> Failure | str | None:
+    def _verdict(self, case: Question, admitted: Sequence[RightAnswer]) -> Failure | str | None:
         """None for a right answer, and the backend's reason for an unsupported case."""
         try:
             answer = self.backend.ask(case)
@@ -175,12 +175,12 @@ class _Run:
         )
         return _about(case, failure)
 
-    def _shrunk(self, case: Case, failure: Failure) -> Failure:
+    def _shrunk(self, case: Question, failure: Failure) -> Failure:
         if failure.kind == "hang":  # each step would cost a whole timeout
             return failure
         alike = ("value", "gradient") if failure.expected is not None else (failure.kind,)
 
-        def retry(candidate: Case) -> tuple[Case, Failure] | None:
+        def retry(candidate: Question) -> tuple[Question, Failure] | None:
             try:
                 verdict = self._verdict(candidate, outcomes(candidate, self.greeting.precision))
             except UnfairError:
@@ -189,7 +189,7 @@ class _Run:
                 return candidate, verdict
             return None
 
-        def afresh(candidate: Case) -> bool:
+        def afresh(candidate: Question) -> bool:
             self.backend.close()
             return retry(candidate) is not None
 
@@ -207,7 +207,7 @@ def _unanswered(error: BackendError) -> Failure:
     return Failure(kind=error.kind, message=error.message, stderr=error.stderr)
 
 
-def _about(case: Case, failure: Failure) -> Failure:
+def _about(case: Question, failure: Failure) -> Failure:
     return replace(
         failure,
         aim=case.aim,

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import writing
 from smoothppl.oracle.conformance import EXAMPLES
-from smoothppl.oracle.generation import cases_for
 from smoothppl.oracle.protocol import OFFERS, Greeting, greeting_of, request_text
+from smoothppl.oracle.question_order import cases_for
 
 VERSION = 1
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
-from smoothppl.interpreter.compiled import derivation_of
-from smoothppl.oracle.cases import Case
+from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.precisions import Precision
 from smoothppl.oracle.protocol import Answer
+from smoothppl.oracle.questions import Question
 from smoothppl.oracle.rounding import DIGITS, Rounding, UnfairError, is_in_doubt
 from smoothppl.oracle.slopes import gradient_errors
 from smoothppl.semantics.conditionals import blend
@@ -30,7 +30,7 @@ class Target:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class RightAnswer:
     """A right answer. `gradient` is empty if the case does not ask for one."""
 
     value: Target
@@ -46,12 +46,12 @@ class Difference:
     parameter: str | None = None
 
 
-def outcomes(case: Case, precision: Precision) -> list[Outcome]:
+def outcomes(case: Question, precision: Precision) -> list[RightAnswer]:
     """The true answer, then one for each way that rounding can turn the guards that are in doubt.
 
     Raises an `UnfairError` if IEEE arithmetic at this precision need not come near any.
     """
-    found: list[Outcome] = []
+    found: list[RightAnswer] = []
     waiting: list[frozenset[int]] = [frozenset()]
     seen = set(waiting)
     while waiting:
@@ -67,8 +67,8 @@ def outcomes(case: Case, precision: Precision) -> list[Outcome]:
 
 
 def _outcome(
-    case: Case, precision: Precision, flipped: Set[int]
-) -> tuple[Outcome | None, list[int]]:
+    case: Question, precision: Precision, flipped: Set[int]
+) -> tuple[RightAnswer | None, list[int]]:
     """The answer when the guards with these turns go the other way, and the turns in doubt.
 
     There is no answer if turning one of them has taken another out of doubt.
@@ -96,10 +96,10 @@ def _outcome(
         is_constant = matters.isdisjoint(params.values())
         slopes = [0.0] * len(params) if is_constant else _gradient(case, flipped)
         gradient = dict(zip(params, map(target, slopes, errors), strict=True))
-    return Outcome(target(result.value, result.error), gradient), in_doubt
+    return RightAnswer(target(result.value, result.error), gradient), in_doubt
 
 
-def _gradient(case: Case, flipped: Set[int]) -> list[Any]:
+def _gradient(case: Question, flipped: Set[int]) -> list[Any]:
     def denotation(numbers: Arithmetic[Any], point: Sequence[Any]) -> Any:
         turns = itertools.count()
 
@@ -117,7 +117,7 @@ def _gradient(case: Case, flipped: Set[int]) -> list[Any]:
     return value_and_gradient(denotation, true, list(map(true.constant, case.params.values())))[1]
 
 
-def difference(admitted: Sequence[Outcome], answer: Answer) -> Difference | None:
+def difference(admitted: Sequence[RightAnswer], answer: Answer) -> Difference | None:
     """What is wrong with `answer`, if anything.
 
     The value and the gradient may come from separate kernels that turn a doubtful guard

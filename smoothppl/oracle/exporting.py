@@ -3,10 +3,10 @@
 import json
 
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.compiled import derivation_of, warn_if_untyped
 from smoothppl.interpreter.inputs import Params
-from smoothppl.oracle.cases import is_first_order
+from smoothppl.interpreter.pipeline import derivation_of, warn_if_untyped
 from smoothppl.oracle.protocol import VERSION, term_lists, term_text
+from smoothppl.oracle.questions import is_first_order
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.terms import Sample
 

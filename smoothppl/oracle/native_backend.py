@@ -9,7 +9,7 @@ import sys
 from typing import Any
 
 from smoothppl.graph.logarithms import keep_logarithms
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native.kernel import Kernel
 from smoothppl.oracle.protocol import OFFERS, VERSION, read_request
 from smoothppl.syntax.errors import Error

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.compiled import derivation_of
-from smoothppl.oracle.cases import Case
+from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.precisions import FLOAT64, PRECISIONS, Precision
-from smoothppl.syntax.building import param, program
+from smoothppl.oracle.questions import Question
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import InputError, TypingError
 from smoothppl.syntax.limits import deep
+from smoothppl.syntax.surface.building import param, program
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
 from smoothppl.syntax.terms import children as children_of
 
@@ -138,17 +138,17 @@ def read_term(data: Any, params: Mapping[str, Term]) -> Term:
     return read(data)
 
 
-def request_of(case: Case, number: int) -> dict[str, Any]:
+def request_of(case: Question, number: int) -> dict[str, Any]:
     return {"id": number, "term": term_lists(case.program.term), **_inputs(case)}
 
 
-def request_text(case: Case, number: int, **more: Any) -> str:
+def request_text(case: Question, number: int, **more: Any) -> str:
     """The request on one line, with `more` keys at the end."""
     rest = json.dumps(_inputs(case) | more, allow_nan=False)
     return f'{{"id": {number}, "term": {term_text(case.program.term)}, {rest[1:]}'
 
 
-def _inputs(case: Case) -> dict[str, Any]:
+def _inputs(case: Question) -> dict[str, Any]:
     return {
         "params": dict(case.params),
         "trace": list(case.trace),
@@ -157,7 +157,7 @@ def _inputs(case: Case) -> dict[str, Any]:
     }
 
 
-def read_request(request: Any) -> Case:
+def read_request(request: Any) -> Question:
     """The case that a request asks. Its term must have a meaning, and its trace must fit."""
     if not isinstance(request, Mapping) or "term" not in request:
         raise InputError(f'{excerpt(request)} is not a request: it has no "term"')
@@ -175,7 +175,7 @@ def read_request(request: Any) -> Case:
         raise InputError(f"the request's term is ill-typed: {error.message}") from None
     starts = {p.name: start for p, start in zip(asked.elements, asked.start, strict=True)}
     eta = inputs.eta_from(request.get("eta"))
-    return Case(asked, starts | values, tuple(trace), eta, bool(request.get("gradient")))
+    return Question(asked, starts | values, tuple(trace), eta, bool(request.get("gradient")))
 
 
 def _finite(value: Any, what: str) -> float:
@@ -194,7 +194,7 @@ class Answer:
     unsupported: str | None = None
 
 
-def read_answer(message: Any, case: Case, number: int) -> Answer:
+def read_answer(message: Any, case: Question, number: int) -> Answer:
     def unusable(reason: str) -> BackendError:
         return BackendError("protocol", f"the backend's answer {excerpt(message)} {reason}")
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from smoothppl.interpreter.compiled import derivation_of
 from smoothppl.interpreter.files import read_bytes, read_text_with
-from smoothppl.oracle.cases import Case, is_first_order
+from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.expected import outcomes
-from smoothppl.oracle.generation import Judged, cases_at, fair
 from smoothppl.oracle.protocol import Greeting, read_request
+from smoothppl.oracle.question_order import Judged, cases_at, fair
+from smoothppl.oracle.questions import Question, is_first_order
 from smoothppl.oracle.rounding import UnfairError
 from smoothppl.properties.generation.choices import seeded
 from smoothppl.syntax.errors import InputError
@@ -24,7 +24,7 @@ Replay = Mapping[str, Any] | str | os.PathLike[str]
 _PATIENCE = 20  # unfair cases in a row, after which a program is given up
 
 
-def requests_in(replay: Replay) -> list[Case]:
+def requests_in(replay: Replay) -> list[Question]:
     """The cases of a request, of its JSON, or of a file with a request on each line."""
     if isinstance(replay, Mapping):
         return [replace(read_request(replay), aim="a replay")]
@@ -39,7 +39,7 @@ def requests_in(replay: Replay) -> list[Case]:
     return cases
 
 
-def _case_of(text: str, place: str) -> Case:
+def _case_of(text: str, place: str) -> Question:
     try:
         return replace(read_request(json.loads(text)), aim=place)
     except (ValueError, RecursionError) as error:
@@ -48,7 +48,7 @@ def _case_of(text: str, place: str) -> Case:
         raise InputError(f"{place}: {error.message}", note=error.note) from None
 
 
-def replayed(cases: Sequence[Case], greeting: Greeting) -> Iterator[Judged]:
+def replayed(cases: Sequence[Question], greeting: Greeting) -> Iterator[Judged]:
     """Those of `cases` that the backend can be asked, unchanged."""
     reason, asked = "", 0
     for case in cases:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from smoothppl.lazy import importer
 
 if TYPE_CHECKING:
-    from smoothppl.properties.campaign import validate
     from smoothppl.properties.cases import Case, case_of, typed_cases
-    from smoothppl.properties.claims import Control, Verdict, claim, held, inconclusive, refuted
-    from smoothppl.properties.results import Validation
+    from smoothppl.properties.runner.campaign import validate
+    from smoothppl.properties.runner.results import Validation
+    from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
     from smoothppl.properties.strategies import programs, well_typed
 
 __all__ = [
@@ -29,10 +29,10 @@ __all__ = [
 
 # Imported when first used: a campaign does not need Hypothesis, which is slow to load.
 _HOMES = {
-    "campaign": ("validate",),
+    "runner.campaign": ("validate",),
     "cases": ("Case", "case_of", "typed_cases"),
-    "claims": ("Control", "Verdict", "claim", "held", "inconclusive", "refuted"),
-    "results": ("Validation",),
+    "statements": ("Control", "Verdict", "claim", "held", "inconclusive", "refuted"),
+    "runner.results": ("Validation",),
     "strategies": ("programs", "well_typed"),
 }
 __getattr__ = importer(__name__, _HOMES)

@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 from typing import TypedDict, Unpack
 
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.compiled import inference_of
 from smoothppl.interpreter.loading import parse
+from smoothppl.interpreter.pipeline import inference_of
+from smoothppl.properties.generation.backward_rules import Task, derive
 from smoothppl.properties.generation.choices import Choices, Recipe
-from smoothppl.properties.generation.goals import Number, Step, derivation_in
+from smoothppl.properties.generation.goals import Built, Number, derivation_in
 from smoothppl.properties.generation.language import PARAMETERS, RANGED_PARAMETERS, Language
-from smoothppl.properties.generation.rules import Task, derive
-from smoothppl.syntax import building
 from smoothppl.syntax.distributions import FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.printer import show_number
 from smoothppl.syntax.program import Program
+from smoothppl.syntax.surface import building
 from smoothppl.syntax.terms import Param, Term, subterms
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.systems import SYSTEMS
@@ -39,7 +39,7 @@ class Case:
     eta: float = 0.1
     seed: int = 0
     systems: tuple[str, ...] = ()  # those in which the generator derived the program's type
-    step: Step | None = field(default=None, compare=False)
+    step: Built | None = field(default=None, compare=False)
 
     @property
     def term(self) -> Term:
@@ -150,7 +150,7 @@ def case_at(
     term: Term,
     draws: Sequence[Distribution],
     systems: tuple[str, ...] = (),
-    step: Step | None = None,
+    step: Built | None = None,
 ) -> Case:
     """`term` at some parameters, trace and η."""
     found = {node.name: node for node in subterms(term) if isinstance(node, Param)}

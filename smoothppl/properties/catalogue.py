@@ -1,54 +1,49 @@
-"""Every claim and every seeded fault. To add some, add their module to a list here."""
+"""Every claim and every seeded fault, found by where it is.
+
+To add a claim, write it at the top level of a module in a folder of `claims`, and name the module
+in that folder's `MODULES`. To add faults, give a module `faults/in_*.py` a tuple `FAULTS`.
+"""
 
 import functools
 import importlib
-from collections.abc import Iterable
+import pkgutil
+from types import ModuleType
 from typing import Any
 
-from smoothppl.properties.claims import Claim
-from smoothppl.properties.seeding import Fault
+from smoothppl.properties.faults.injection import Fault
+from smoothppl.properties.statements import Claim
 
-# Under `smoothppl.properties`. Each `Claim` at a module's top level counts, in order.
-CLAIM_MODULES: tuple[str, ...] = (
-    "structural.typing_lemmas",
-    "structural.evaluation",
-    "structural.reduction",
-    "structural.translations",
-    "structural.inference",
-    "structural.checking",
-    "calculus.values",
-    "calculus.gradients",
-    "calculus.transforms",
-    "numerical.unbiasedness",
-    "numerical.convergence",
-    "numerical.smoothness",
-    "numerical.desiderata",
-    "numerical.descent",
-    "numerical.guards",
-    "errata.limits",
-    "errata.positivity",
-    "errata.rules",
-    "soundness.statement",
-)
-
-# Under `smoothppl.properties`. Each has a tuple `FAULTS`.
-FAULT_MODULES: tuple[str, ...] = (
-    "faults.typing",
-    "faults.semantics",
-    "soundness.faults",
-)
+# These are listed first, in the paper's order. The others follow by name.
+_FIRST = ("structural", "calculus", "numerical", "errata", "in_typing", "in_semantics")
 
 
 @functools.cache
 def claims() -> dict[str, Claim[Any]]:
-    values = (value for module in _imported(CLAIM_MODULES) for value in vars(module).values())
+    return {
+        name: claim for folder in _inside("claims") for name, claim in claims_in(folder).items()
+    }
+
+
+@functools.cache
+def claims_in(folder: str) -> dict[str, Claim[Any]]:
+    """The claims of one folder of `claims`, in order."""
+    modules = [
+        _imported(f"claims.{folder}.{name}") for name in _imported(f"claims.{folder}").MODULES
+    ]
+    values = (value for module in modules for value in vars(module).values())
     return {value.name: value for value in values if isinstance(value, Claim)}
 
 
 @functools.cache
 def faults() -> dict[str, Fault]:
-    return {fault.name: fault for module in _imported(FAULT_MODULES) for fault in module.FAULTS}
+    modules = [_imported(f"faults.{name}") for name in _inside("faults") if name.startswith("in_")]
+    return {fault.name: fault for module in modules for fault in module.FAULTS}
 
 
-def _imported(names: Iterable[str]) -> list[Any]:
-    return [importlib.import_module(f"smoothppl.properties.{name}") for name in names]
+def _inside(package: str) -> list[str]:
+    names = sorted(module.name for module in pkgutil.iter_modules(_imported(package).__path__))
+    return [name for name in _FIRST if name in names] + [n for n in names if n not in _FIRST]
+
+
+def _imported(name: str) -> ModuleType:
+    return importlib.import_module(f"smoothppl.properties.{name}")

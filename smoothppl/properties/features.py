@@ -3,7 +3,7 @@
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.unfolding import unfold
 from smoothppl.properties.cases import Case
-from smoothppl.properties.generation.goals import Function, Number, Step
+from smoothppl.properties.generation.goals import Built, FunctionGoal, Number
 from smoothppl.syntax.distributions import FAMILIES
 from smoothppl.syntax.terms import Fold, If, Lam, Param, Prim, Sample, Transform
 
@@ -37,22 +37,22 @@ def features(case: Case) -> set[str]:
     return found
 
 
-def _of_syntax(step: Step, bound: frozenset[str], arguments: int, found: set[str]) -> None:
+def _of_syntax(step: Built, bound: frozenset[str], arguments: int, found: set[str]) -> None:
     if step.rule == "sub":
         _of_syntax(step.premises[0], bound, arguments, found)
         return
     match step.term, step.type:
-        case (Lam(name), Function(argument)):
+        case (Lam(name), FunctionGoal(argument)):
             if name in bound:
                 found.add("shadowing")
-            if isinstance(argument, Function):
+            if isinstance(argument, FunctionGoal):
                 found.add("higher order")
                 if argument.draws:
                     found.add("drawing function")
             bound |= {name}
-        case (If(), Function()):
+        case (If(), FunctionGoal()):
             found |= {"higher order", "function branch"}
-        case (Prim(name), Function(_, _, result)):
+        case (Prim(name), FunctionGoal(_, _, result)):
             if name in ("log", "inv"):
                 found.add("partial primitive")
             if arguments < (1 if isinstance(result, Number) else 2):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.graph.evaluation import node_values, wide_gradient, wide_value
+from smoothppl.graph.execution import node_values, wide_gradient, wide_value
 from smoothppl.graph.logarithms import keep_logarithms
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.properties.cases import typed_cases
 from smoothppl.properties.generation.choices import seeded
 from smoothppl.semantics.numbers import batches

@@ -1,5 +1,5 @@
 import smoothppl as sp
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.pipeline import graph_of
 
 
 def test_the_graph_is_first_order_shared_and_placed():

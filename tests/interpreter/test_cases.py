@@ -3,9 +3,9 @@
 import pytest
 
 import smoothppl as sp
-from smoothppl.graph.evaluation import wide_gradient, wide_value
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.graph.execution import wide_gradient, wide_value
 from smoothppl.interpreter.inputs import theta_from
+from smoothppl.interpreter.pipeline import graph_of
 
 
 def close(expected):

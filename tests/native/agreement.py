@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 import smoothppl as sp
-from smoothppl.graph.evaluation import node_values, wide_value
+from smoothppl.graph.execution import node_values, wide_value
 from smoothppl.graph.nodes import Builder
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native.kernel import Kernel
 from smoothppl.semantics.differentiation import value_and_gradient
 from smoothppl.semantics.numbers import Arithmetic, batches

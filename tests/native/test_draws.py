@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from smoothppl.graph.draws import STREAMS, draws, philox
 from smoothppl.graph.nodes import Builder
 from smoothppl.native import machine
-from smoothppl.native.draws import STREAMS, draws, philox
 from smoothppl.native.kernel import Kernel
 from smoothppl.syntax.distributions import NORMAL, Distribution
 from smoothppl.syntax.terms import Param

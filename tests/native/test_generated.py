@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from smoothppl.graph.draws import draws
 from smoothppl.graph.logarithms import keep_logarithms
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.graph.optimiser_state import Coordinates, State
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native import fusion, routines
-from smoothppl.native.draws import draws
-from smoothppl.native.state import Coordinates, State
 from smoothppl.native.training import Trainer
 from smoothppl.properties.cases import any_system
 from smoothppl.properties.generation.choices import seeded

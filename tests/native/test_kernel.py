@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
+from smoothppl.graph.draws import draws
 from smoothppl.graph.nodes import Builder
-from smoothppl.interpreter.compiled import graph_of
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native import fusion, machine
-from smoothppl.native.draws import draws
 from smoothppl.native.kernel import Kernel
 from smoothppl.native.lowering import lower
 from smoothppl.native.tape import PER_BATCH

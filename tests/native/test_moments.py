@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from smoothppl.native.draws import draws
+from smoothppl.graph.draws import draws
 from smoothppl.native.kernel import Kernel
 from smoothppl.native.moments import finite_sample, moments
 from smoothppl.syntax.errors import DomainError

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.native.draws import TRAINING, draws
-from smoothppl.native.state import Coordinates, State
+from smoothppl.graph.draws import TRAINING, draws
+from smoothppl.graph.optimiser_state import Coordinates, State
 from smoothppl.native.training import Trainer
 from smoothppl.syntax.terms import Param
 from tests.native.agreement import graph_for, reference

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.optimisation import comparing, measuring, reference
+from smoothppl.optimisation import autograd_engine
 from smoothppl.optimisation.descent import Descent, Progress
-from smoothppl.optimisation.estimators import surrogate
+from smoothppl.optimisation.estimators.by_name import surrogate
+from smoothppl.optimisation.experiments import experiment, measurements
 from smoothppl.optimisation.settings import settings_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothppl.ProgramWarning")
@@ -72,19 +73,19 @@ def test_names_stay_text_in_files_and_plots(tmp_path):
 
 
 def test_only_the_example_xornet_gets_its_own_rate():
-    assert comparing._rate(sp.load("xornet")) == 0.01
-    assert comparing._rate(replace(sp.load("elbo"), name="xornet")) == 0.001
+    assert experiment._rate(sp.load("xornet")) == 0.01
+    assert experiment._rate(replace(sp.load("elbo"), name="xornet")) == 0.001
 
 
 def final_objectives(name, estimators, seeds=1):
     """At the start, and the median at the end of the paper's run with each estimator."""
     program = sp.load(name)
     start = Progress.start(program, np.array(program.start))
-    objective = measuring.exact_objective(program, "autograd", 0)
+    objective = measurements.exact_objective(program, "autograd", 0)
     found = {"start": objective(start.path[0], 2000).value}
     for estimator in estimators:
         descent, ends = Descent(program, estimator, "native"), []
-        settings = settings_from(estimator=estimator, eta=0.15, lr=comparing._rate(program))
+        settings = settings_from(estimator=estimator, eta=0.15, lr=experiment._rate(program))
         for seed in range(seeds):
             *_, end = descent.steps(start, replace(settings, seed=seed))
             ends.append(objective(end.path[10_000], 2000).value)
@@ -112,7 +113,7 @@ def test_on_cheating_the_variance_of_reparam_is_only_rounding():
     # No gradient passes a guard, which leaves that of the entropy: (0, 1/sigma) on every sample.
     program = sp.load("cheating")
     graph = surrogate(program, "reparam")
-    rows = reference.sample(graph, [0.3, 0.8], None, 0, 0, range(200), gradient=True)
+    rows = autograd_engine.sample(graph, [0.3, 0.8], None, 0, 0, range(200), gradient=True)
     assert abs(rows[:, 1:] - [0, 1 / 0.8]).max() < 1e-13
 
 

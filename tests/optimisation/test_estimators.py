@@ -11,14 +11,15 @@ import pytest
 from scipy import stats
 
 import smoothppl as sp
-from smoothppl.graph.evaluation import node_values
+from smoothppl.graph import quadrature
+from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Builder
-from smoothppl.interpreter import quadrature
-from smoothppl.interpreter.compiled import graph_of
-from smoothppl.optimisation import lyy18, reference, surrogates
-from smoothppl.optimisation.boundaries import moving_boundaries
-from smoothppl.optimisation.estimators import surrogate
-from smoothppl.optimisation.surrogates import NotApplicable, Real
+from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.optimisation import autograd_engine
+from smoothppl.optimisation.estimators import lyy18, surrogates
+from smoothppl.optimisation.estimators.boundaries import moving_boundaries
+from smoothppl.optimisation.estimators.by_name import surrogate
+from smoothppl.optimisation.estimators.surrogates import NotApplicable, Real
 from smoothppl.semantics.numbers import FLOATS
 from smoothppl.syntax.distributions import Distribution
 
@@ -37,7 +38,9 @@ def true_gradient(program, h=1e-3):
 def outcome(program, estimator, expected, samples=60_000):
     """'refuted'; else 'held' if the comparison could have seen a bias of a tenth."""
     graph = surrogate(program, estimator)
-    rows = reference.sample(graph, program.start, None, 1, 0, range(samples), gradient=True)[:, 1:]
+    rows = autograd_engine.sample(graph, program.start, None, 1, 0, range(samples), gradient=True)[
+        :, 1:
+    ]
     allowed = 5 * rows.std(axis=0) / samples**0.5 + 1e-3
     if (abs(rows.mean(axis=0) - expected) > allowed).any():
         return "refuted"
@@ -170,12 +173,12 @@ def test_lyy18_is_unbiased_where_parameters_reach_guards_directly(body):
 
 def test_on_the_papers_first_example_each_estimate_is_its_closed_form():
     program, theta = sp.load("biased"), 0.7
-    s = reference.draws(graph_of(program).trace, 0, 0, range(50))[:, 0]
+    s = autograd_engine.draws(graph_of(program).trace, 0, 0, range(50))[:, 0]
     f = -0.5 * theta**2 + (s + theta >= 0)
     expected = {"reparam": -theta, "score": f * s - theta, "lyy18": -theta + stats.norm.pdf(theta)}
     for estimator, slopes in expected.items():
         graph = surrogate(program, estimator)
-        rows = reference.sample(graph, [theta], None, 0, 0, range(50), gradient=True)
+        rows = autograd_engine.sample(graph, [theta], None, 0, 0, range(50), gradient=True)
         np.testing.assert_allclose(rows[:, 0], f, rtol=1e-12)
         np.testing.assert_allclose(rows[:, 1], slopes, rtol=1e-12)
 

@@ -3,12 +3,12 @@ import itertools
 
 import pytest
 
-from smoothppl.oracle import conformance, generation
+from smoothppl.oracle import conformance, question_order
 
 
 @functools.cache
 def _stream(greeting, seed):
-    return [], generation.cases_for(greeting, seed)
+    return [], question_order.cases_for(greeting, seed)
 
 
 def remembered_cases(greeting, seed):

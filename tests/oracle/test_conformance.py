@@ -8,8 +8,8 @@ import pytest
 
 import smoothppl as sp
 from smoothppl.oracle import assert_conforms, conformance
-from smoothppl.oracle.cases import depth
 from smoothppl.oracle.protocol import Greeting
+from smoothppl.oracle.questions import depth
 from smoothppl.syntax.terms import size
 from tests.oracle.faulty import FAULTS
 from tests.oracle.honest import STYLES, Interpreter

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.oracle.cases import Case
 from smoothppl.oracle.expected import difference, outcomes
 from smoothppl.oracle.precisions import FLOAT32, FLOAT64
 from smoothppl.oracle.protocol import Answer
+from smoothppl.oracle.questions import Question
 from smoothppl.oracle.rounding import UnfairError
 
 
 def admitted(source, eta=None, precision=FLOAT64, gradient=True, **params):
     program = sp.parse("".join(f"param {name} : real;" for name in params) + source)
-    return outcomes(Case(program, params, (), eta, gradient), precision)
+    return outcomes(Question(program, params, (), eta, gradient), precision)
 
 
 def values(*arguments, **keywords):
@@ -30,7 +30,7 @@ def test_the_expected_numbers_are_those_of_the_shared_cases(values_case):
     )
     params = {p.name: float(x) for p, x in zip(program.elements, given, strict=True)}
     for result in values_case["results"]:
-        case = Case(program, params, tuple(values_case["trace"]), result["eta"], True)
+        case = Question(program, params, tuple(values_case["trace"]), result["eta"], True)
         try:
             outcome = outcomes(case, FLOAT64)[0]
         except UnfairError as error:

@@ -5,7 +5,8 @@ import multiprocessing
 import pytest
 
 import smoothppl as sp
-from smoothppl.properties import Control, claim, held, inconclusive, refuted, trials, typed_cases
+from smoothppl.properties import Control, claim, held, inconclusive, refuted, typed_cases
+from smoothppl.properties.runner import trials
 from smoothppl.syntax.terms import If, subterms
 
 QUICK = ("checker", "compilation")

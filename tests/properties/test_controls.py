@@ -2,7 +2,8 @@
 
 import pytest
 
-from smoothppl.properties import catalogue, trials
+from smoothppl.properties import catalogue
+from smoothppl.properties.runner import trials
 
 CLAIMS = {name: claim for name, claim in catalogue.claims().items() if claim.expected == "held"}
 

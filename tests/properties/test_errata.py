@@ -4,11 +4,12 @@ import mpmath as mp
 import pytest
 
 import smoothppl as sp
-from smoothppl.properties import catalogue, trials
+from smoothppl.properties import catalogue
 from smoothppl.properties.cases import case_of
-from smoothppl.properties.errata.limits import UNBOUNDED_SMOOTHINGS
-from smoothppl.properties.errata.positivity import notched
-from smoothppl.properties.errata.rules import transitive
+from smoothppl.properties.claims.errata.limit_theorems import UNBOUNDED_SMOOTHINGS
+from smoothppl.properties.claims.errata.misprints import transitive
+from smoothppl.properties.claims.errata.positivity import notched
+from smoothppl.properties.runner import trials
 from smoothppl.semantics.numbers import precise
 from smoothppl.typing_rules.systems import SGD
 

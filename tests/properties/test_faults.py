@@ -5,8 +5,9 @@ import sys
 import pytest
 
 import smoothppl as sp
-from smoothppl.properties import catalogue, hunting
-from smoothppl.properties.seeding import Fault, StaleFault, seeded_with
+from smoothppl.properties import catalogue
+from smoothppl.properties.faults.injection import Fault, StaleFault, seeded_with
+from smoothppl.properties.runner import hunting
 
 FAULTS = catalogue.faults()
 
@@ -41,5 +42,5 @@ def test_a_sample_of_the_faults_is_caught_on_a_small_generated_term(name):
 
 @pytest.mark.parametrize("new", ["value > 0.0", "value > 1 / 0"], ids=["harmless", "crashing"])
 def test_neither_a_harmless_change_nor_a_crash_counts_as_caught(new):
-    fault = Fault("new", "", "typing_rules.solving", "value > 0", new)
+    fault = Fault("new", "", "typing_rules.inference.solving", "value > 0", new)
     assert hunting.hunt(fault, seed=0, examples=20, claims=["trace-uniqueness"]).caught_by is None

@@ -15,7 +15,7 @@ from smoothppl.semantics.numbers import FLOATS, batches, precise
 from smoothppl.semantics.operational import Stuck, reduce
 from smoothppl.semantics.smoothed import smooth
 from smoothppl.syntax.terms import If, Var, size, subterms
-from smoothppl.typing_rules.inference import infer
+from smoothppl.typing_rules.inference.algorithm import infer
 from smoothppl.typing_rules.systems import PARTIAL, UNIF
 
 DOMAINS = {"floats": FLOATS, "precise": precise(30), "batches": batches()}

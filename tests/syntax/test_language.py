@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 import smoothppl as sp
-from smoothppl.syntax import parser
 from smoothppl.syntax.distributions import NORMAL, Distribution
+from smoothppl.syntax.surface import parser
 from smoothppl.syntax.terms import App, Const, If, Lam, Param, Prim, Sample, Var, size
 
 a, b, c = Param("a"), Param("b"), Param("c")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smoothppl as sp
-from smoothppl.syntax.mistakes import KEYWORDS
+from smoothppl.syntax.surface.mistakes import KEYWORDS
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from smoothppl.syntax.distributions import NORMAL, Distribution
 from smoothppl.syntax.terms import Const, Param, Prim, Sample, Var, fold
 from smoothppl.typing_rules.checker import InvalidDerivation, is_subtype, verify
 from smoothppl.typing_rules.derivations import Derivation
-from smoothppl.typing_rules.inference import infer
+from smoothppl.typing_rules.inference.algorithm import infer
 from smoothppl.typing_rules.systems import SYSTEMS
 from smoothppl.typing_rules.types import EMPTY, Arrow, Base, Safety, Trace
 

@@ -10,13 +10,14 @@ import pytest
 import smoothppl as sp
 from smoothppl.syntax import limits
 from smoothppl.syntax.terms import Var
-from smoothppl.typing_rules import diffeomorphisms, trace_equations
+from smoothppl.typing_rules import diffeomorphisms
 from smoothppl.typing_rules.checker import verify
-from smoothppl.typing_rules.constraints import Unknown
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
-from smoothppl.typing_rules.inference import infer
-from smoothppl.typing_rules.shapes import binder_shapes
-from smoothppl.typing_rules.solving import least_solution
+from smoothppl.typing_rules.inference import trace_equations
+from smoothppl.typing_rules.inference.algorithm import infer
+from smoothppl.typing_rules.inference.constraints import Unknown
+from smoothppl.typing_rules.inference.shapes import binder_shapes
+from smoothppl.typing_rules.inference.solving import least_solution
 from smoothppl.typing_rules.systems import PARTIAL, SYSTEMS
 
 DECLARATIONS = "param t : real; param p : pos; param r : real in [1, 2]; def s = sample normal;\n"

@@ -5,13 +5,13 @@ changes branch when θ moves and the trace stays.
 """
 
 from smoothppl.graph.analysis.findings import Finding
-from smoothppl.graph.analysis.liveness import Outcome
+from smoothppl.graph.analysis.liveness import Fate
 from smoothppl.graph.analysis.monomials import Monomial
 from smoothppl.graph.analysis.ranges import Ranges
 from smoothppl.syntax.source import Span
 
 
-def biasing_conditionals(known: Ranges, guards: dict[int, Outcome]) -> tuple[Finding, ...]:
+def biasing_conditionals(known: Ranges, guards: dict[int, Fate]) -> tuple[Finding, ...]:
     """One finding for each place in the source. `guards` is empty if nothing is known of them."""
     graph = known.graph
     movers: list[int | None] = []  # a parameter on which the node depends, other than by a guard

@@ -1,7 +1,7 @@
 """The verdict on condition (A), and why a guard is not shown to be non-zero."""
 
 from smoothppl.graph.analysis.findings import Finding, at
-from smoothppl.graph.analysis.liveness import Outcome, is_power, sources
+from smoothppl.graph.analysis.liveness import Fate, is_power, sources
 from smoothppl.graph.analysis.probing import Prober
 from smoothppl.graph.analysis.ranges import Ranges, parameter_repair
 from smoothppl.graph.nodes import guard_span
@@ -9,7 +9,7 @@ from smoothppl.graph.nodes import guard_span
 _ADD_NOISE = "add noise to it, as in `... + 0.1 * sample normal`"
 
 
-def guard_fault(known: Ranges, found: dict[int, Outcome]) -> Finding | None:
+def guard_fault(known: Ranges, found: dict[int, Fate]) -> Finding | None:
     """The first guard that is not shown to be non-zero almost surely."""
     prober, probed = None, set()
     for node in known.graph.nodes:
@@ -24,7 +24,7 @@ def guard_fault(known: Ranges, found: dict[int, Outcome]) -> Finding | None:
     return None
 
 
-def _cause(known: Ranges, found: dict[int, Outcome], index: int) -> tuple[str, str]:
+def _cause(known: Ranges, found: dict[int, Fate], index: int) -> tuple[str, str]:
     """Follow the guard back to the node at which liveness is lost."""
     if known.forms[index].is_zero:
         return "it is always 0", "drop the `if`, which always takes the same branch"

@@ -29,7 +29,7 @@ class Life(NamedTuple):
         return bool(self.live or self.somewhere)
 
 
-class Outcome(NamedTuple):
+class Fate(NamedTuple):
     """What is kept of a `Life`."""
 
     random: bool
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     nonzero: bool
 
 
-def outcomes(known: Ranges) -> dict[int, Outcome]:
+def outcomes(known: Ranges) -> dict[int, Fate]:
     """For each guard and the nodes behind it. `known` must have no domain fault."""
     nodes = known.graph.nodes
     last_use = {node.operands[0]: -1 for node in nodes if node.op == "if"}
@@ -46,7 +46,7 @@ def outcomes(known: Ranges) -> dict[int, Outcome]:
             for source in sources(known, index):
                 last_use[source] = max(last_use.get(source, -1), index)
     lives: dict[int, Life] = {}
-    kept: dict[int, Outcome] = {}
+    kept: dict[int, Fate] = {}
 
     def life_of(index: int) -> Life:
         if nodes[index].op != "sample":
@@ -56,11 +56,11 @@ def outcomes(known: Ranges) -> dict[int, Outcome]:
 
     for index in sorted(last_use):
         if nodes[index].op == "sample":
-            kept[index] = Outcome(True, True, True)
+            kept[index] = Fate(True, True, True)
             continue
         used = sources(known, index)
         life = _life(known, index, [life_of(source) for source in used])
-        kept[index] = Outcome(bool(life.depends), life.varies, life.nonzero)
+        kept[index] = Fate(bool(life.depends), life.varies, life.nonzero)
         lives[index] = life
         for source in (*used, index):
             if last_use[source] <= index:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smoothppl.graph.draws import Floats
+from smoothppl.interpreter.accuracy.answers import Gap
 from smoothppl.interpreter.accuracy.meters import Meter
 from smoothppl.interpreter.accuracy.regions import Box
-from smoothppl.interpreter.accuracy.results import Gap
-from smoothppl.native.draws import Floats
 
 _MOST_AXES = 8  # with more, a round moves along the slope, or along some of them
 _FIRST_STEP = 1 / 4  # of the box's width

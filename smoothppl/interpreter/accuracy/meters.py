@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from smoothppl.graph.evaluation import wide_value
+from smoothppl.graph import quadrature
+from smoothppl.graph.draws import Floats
+from smoothppl.graph.execution import wide_value
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter import quadrature
-from smoothppl.interpreter.accuracy.results import Gap
-from smoothppl.native.draws import Floats
+from smoothppl.interpreter.accuracy.answers import Gap
 from smoothppl.syntax.errors import DomainError
 
 # Work is counted in evaluations of one node.

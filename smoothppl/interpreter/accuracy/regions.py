@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smoothppl.graph.draws import Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter import inputs
-from smoothppl.native.draws import Floats
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.accuracy.answers import Accuracy, Gap, ToleranceError, point_text
 from smoothppl.interpreter.accuracy.climbing import Climber
 from smoothppl.interpreter.accuracy.meters import meter_for
 from smoothppl.interpreter.accuracy.regions import DEFAULT_RADIUS, box_of, starting_points
-from smoothppl.interpreter.accuracy.results import Accuracy, Gap, ToleranceError, point_text
-from smoothppl.interpreter.checking import check
-from smoothppl.interpreter.compiled import ProgramWarning, graph_of, warn_if_untyped
+from smoothppl.interpreter.guarantees import check
+from smoothppl.interpreter.pipeline import ProgramWarning, graph_of, warn_if_untyped
 from smoothppl.syntax.errors import InputError, located
 from smoothppl.syntax.program import Program
 

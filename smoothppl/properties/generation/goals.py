@@ -29,23 +29,23 @@ class Number(NamedTuple):
     samples: int = ALL_NAMES
 
 
-class Function(NamedTuple):
+class FunctionGoal(NamedTuple):
     argument: Goal
     draws: Draws
     result: Goal
 
 
-Goal: TypeAlias = Number | Function
+Goal: TypeAlias = Number | FunctionGoal
 
 
-class Step(NamedTuple):
+class Built(NamedTuple):
     """As a `Derivation`."""
 
     rule: str
     term: Term
     draws: Draws
     type: Goal
-    premises: tuple[Step, ...] = ()
+    premises: tuple[Built, ...] = ()
 
 
 def fits(a: Goal, b: Goal) -> bool:
@@ -59,7 +59,7 @@ def fits(a: Goal, b: Goal) -> bool:
             and not a.samples & ~b.samples
         )
     return (
-        isinstance(b, Function)
+        isinstance(b, FunctionGoal)
         and a.draws == b.draws
         and fits(b.argument, a.argument)
         and fits(a.result, b.result)
@@ -73,41 +73,43 @@ def is_branch(goal: Goal) -> bool:
     return not goal.draws and is_branch(goal.argument) and is_branch(goal.result)
 
 
-def subsumed(step: Step, goal: Goal) -> Step:
-    return step if step.type == goal else Step("sub", step.term, step.draws, goal, (step,))
+def subsumed(step: Built, goal: Goal) -> Built:
+    return step if step.type == goal else Built("sub", step.term, step.draws, goal, (step,))
 
 
-def abstraction(name: str, argument: Goal, body: Step) -> Step:
-    return Step("lam", Lam(name, body.term), (), Function(argument, body.draws, body.type), (body,))
+def abstraction(name: str, argument: Goal, body: Built) -> Built:
+    return Built(
+        "lam", Lam(name, body.term), (), FunctionGoal(argument, body.draws, body.type), (body,)
+    )
 
 
-def application(function: Step, argument: Step) -> Step:
-    assert isinstance(function.type, Function)
+def application(function: Built, argument: Built) -> Built:
+    assert isinstance(function.type, FunctionGoal)
     takes, latent, gives = function.type
     term, draws = App(function.term, argument.term), function.draws + argument.draws + latent
-    return Step("app", term, draws, gives, (function, subsumed(argument, takes)))
+    return Built("app", term, draws, gives, (function, subsumed(argument, takes)))
 
 
-def conditional(guard: Step, below: Step, otherwise: Step) -> Step:
+def conditional(guard: Built, below: Built, otherwise: Built) -> Built:
     term = If(guard.term, below.term, otherwise.term)
     draws = guard.draws + below.draws + otherwise.draws
-    return Step("if", term, draws, below.type, (guard, below, otherwise))
+    return Built("if", term, draws, below.type, (guard, below, otherwise))
 
 
-def draw(distribution: Distribution, name: int) -> Step:
-    return Step("sample", Sample(distribution), (distribution,), Number(False, 0, True, name))
+def draw(distribution: Distribution, name: int) -> Built:
+    return Built("sample", Sample(distribution), (distribution,), Number(False, 0, True, name))
 
 
-def primitive(name: str, *signature: Number) -> Step:
+def primitive(name: str, *signature: Number) -> Built:
     """The primitive at the instance of its rule that takes, and then gives, `signature`."""
     type_: Goal = signature[-1]
     for taken in signature[-2::-1]:
-        type_ = Function(taken, (), type_)
-    return Step("prim", Prim(name), (), type_)
+        type_ = FunctionGoal(taken, (), type_)
+    return Built("prim", Prim(name), (), type_)
 
 
 def type_in(goal: Goal, system: str) -> Type:
-    if isinstance(goal, Function):
+    if isinstance(goal, FunctionGoal):
         argument, result = type_in(goal.argument, system), type_in(goal.result, system)
         return Arrow(argument, Trace.of(*goal.draws), result)
     if system == "unif":
@@ -115,11 +117,11 @@ def type_in(goal: Goal, system: str) -> Type:
     return Base(goal.positive, goal.grade if system == "sgd" else None)
 
 
-def derivation_in(step: Step, system: str) -> Derivation:
+def derivation_in(step: Built, system: str) -> Derivation:
     """`step` with only the annotations of `system`."""
     types: dict[Goal, Type] = {}
 
-    def project(step: Step) -> Derivation:
+    def project(step: Built) -> Derivation:
         rule, term, draws, goal, premises = step
         if system != "unif" and rule in ("transform", "fold"):
             rule = "app"

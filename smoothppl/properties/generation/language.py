@@ -9,11 +9,11 @@ from smoothppl.properties.generation.choices import Choices
 from smoothppl.properties.generation.goals import (
     ALL_NAMES,
     NAMES,
+    Built,
     Draws,
-    Function,
+    FunctionGoal,
     Goal,
     Number,
-    Step,
     fits,
 )
 from smoothppl.syntax.distributions import Distribution
@@ -56,13 +56,13 @@ class Language:
             draws.append(draws[-1] if choices.chance(0.45) and draws else fresh)
         return tuple(draws)
 
-    def constant(self, choices: Choices, positive: bool) -> Step:
+    def constant(self, choices: Choices, positive: bool) -> Built:
         """A literal or a parameter."""
         parameters = [p for p in self.parameters if p.positive or not positive]
         kind = choices.weighted((3, 4 if parameters else 0, 1))
         if kind == 1:
             parameter = choices.pick(parameters)
-            return Step("param", parameter, (), Number(parameter.positive, 0, False, 0))
+            return Built("param", parameter, (), Number(parameter.positive, 0, False, 0))
         if kind == 0:
             return literal(choices.pick(_ROUND[:4] if positive else _ROUND), positive)
         return literal(choices.between(0.1 if positive else -3, 3), positive)
@@ -84,7 +84,7 @@ class Language:
 
     def need(self, context: Iterable[Goal], goal: Goal) -> int:
         """The fewest draws with which the generator can finish a term at `goal`."""
-        if isinstance(goal, Function):
+        if isinstance(goal, FunctionGoal):
             inside = self.need([*context, goal.argument], goal.result)
             return 0 if inside <= len(goal.draws) else IMPOSSIBLE
         if not goal.safe or any(fits(type_, goal) for type_ in context):
@@ -109,21 +109,23 @@ class Language:
         grade = int(self.sgd and choices.chance(0.3))
         return Number(choices.chance(0.3), grade, kind == 3 and bool(samples), samples)
 
-    def function(self, choices: Choices, result: Goal, draws: Draws, depth: int = 2) -> Function:
+    def function(
+        self, choices: Choices, result: Goal, draws: Draws, depth: int = 2
+    ) -> FunctionGoal:
         """Some function type that ends in `result`, and may draw the end of `draws`."""
         cut = len(draws) - min(len(draws), choices.weighted((5, 5, 2)))
         shape = choices.weighted((6, 2, 3) if depth else (1,))
         if shape == 2:  # it takes a function
             inner = self.function(choices, self.number(choices), draws[cut:], depth - 1)
-            return Function(inner, draws[cut:], result)
-        last = Function(self.number(choices), draws[cut:], result)
+            return FunctionGoal(inner, draws[cut:], result)
+        last = FunctionGoal(self.number(choices), draws[cut:], result)
         return self.function(choices, last, draws[:cut], depth - 1) if shape == 1 else last
 
     def neighbour(self, choices: Choices, goal: Goal, lower: bool) -> Goal:
         """A subtype of `goal` if `lower`, and otherwise a supertype."""
-        if isinstance(goal, Function):
+        if isinstance(goal, FunctionGoal):
             argument = self.neighbour(choices, goal.argument, not lower)
-            return Function(argument, goal.draws, self.neighbour(choices, goal.result, lower))
+            return FunctionGoal(argument, goal.draws, self.neighbour(choices, goal.result, lower))
         options = (
             goal,
             goal._replace(positive=lower),
@@ -135,5 +137,5 @@ class Language:
         return other if (fits(other, goal) if lower else fits(goal, other)) else goal
 
 
-def literal(value: float, positive: bool = False) -> Step:
-    return Step("const", Const(value + 0.0), (), Number(positive, 0, False, 0))
+def literal(value: float, positive: bool = False) -> Built:
+    return Built("const", Const(value + 0.0), (), Number(positive, 0, False, 0))

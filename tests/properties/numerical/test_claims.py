@@ -8,14 +8,15 @@ import functools
 
 import pytest
 
-from smoothppl.interpreter.checking import check
-from smoothppl.properties import catalogue, trials
+from smoothppl.interpreter.guarantees import check
+from smoothppl.properties import catalogue
 from smoothppl.properties.cases import case_of
+from smoothppl.properties.claims.numerical.degeneracy import closest_calls
+from smoothppl.properties.claims.numerical.integrands import numerical_cases
+from smoothppl.properties.claims.numerical.subject import Subject
+from smoothppl.properties.faults.injection import Fault, seeded_with
 from smoothppl.properties.generation.choices import seeded
-from smoothppl.properties.numerical.degeneracy import closest_calls
-from smoothppl.properties.numerical.subject import Subject
-from smoothppl.properties.numerical.terms import numerical_cases
-from smoothppl.properties.seeding import Fault, seeded_with
+from smoothppl.properties.runner import trials
 
 COUNTS = {
     "unbiasedness": 200,
@@ -98,7 +99,7 @@ def test_subtle_failures_of_uniform_convergence(term):
 
 
 def test_a_small_bias_is_refuted():
-    from smoothppl.properties.numerical.unbiasedness import commutes
+    from smoothppl.properties.claims.numerical.unbiasedness import commutes
 
     case = case_of(THETA + "theta + (if sample normal(theta, 1) < 0 then 0 else 0.001)")
     assert commutes(case, smoothed=False).status == "refuted"
@@ -133,7 +134,7 @@ def test_an_edited_term_is_kept_only_if_it_is_typed():
 )
 def test_a_fault_in_the_core_refutes_the_claim(name, module, old, new):
     with seeded_with(Fault("fault", "", module, old, new)):
-        import smoothppl.properties.trials as faulty
+        import smoothppl.properties.runner.trials as faulty
 
         outcomes = (faulty.trial(faulty.claim_of(name), 0, index) for index in range(1000))
         assert any(found.status == "refuted" and not found.crashed for found in outcomes)

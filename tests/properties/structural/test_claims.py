@@ -2,10 +2,11 @@
 
 import pytest
 
-from smoothppl.properties import case_of, catalogue, trials
+from smoothppl.properties import case_of, catalogue
+from smoothppl.properties.claims.soundness.no_contradiction import contradiction
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.generation import enumeration
-from smoothppl.properties.soundness.statement import contradiction
+from smoothppl.properties.runner import trials
 from smoothppl.syntax.substitution import substitute
 from smoothppl.syntax.terms import Var
 

@@ -1,0 +1,1 @@
+"""The gradient estimators, each a rewrite of the graph."""

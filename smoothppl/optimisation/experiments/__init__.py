@@ -1,0 +1,1 @@
+"""`compare`, and the measurements behind the paper's table."""

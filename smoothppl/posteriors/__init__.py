@@ -1,0 +1,1 @@
+"""From a model to its posterior: guides, summaries and diagnostics."""

@@ -1,1 +1,0 @@
-"""The claims that hold the core's numbers against mpmath: values, gradients and ranges."""

@@ -1,0 +1,1 @@
+"""The claims, in one folder for each group."""

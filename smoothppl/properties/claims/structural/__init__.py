@@ -1,0 +1,3 @@
+"""The claims that are decided exactly on each term: typing, evaluation and translation."""
+
+MODULES = ("typing_lemmas", "agreement", "reduction", "translations", "completeness", "forgeries")

@@ -1,1 +1,0 @@
-"""Statements that are false as the paper prints them, each a claim that its witness must refute."""

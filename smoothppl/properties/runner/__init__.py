@@ -1,0 +1,1 @@
+"""Running claims: the drivers, the workers and the results."""

@@ -1,1 +1,0 @@
-"""The soundness of the graph analysis, on terms that the paper's type systems reject."""

@@ -1,1 +1,0 @@
-"""The claims that are decided exactly on each term: typing, evaluation and translation."""

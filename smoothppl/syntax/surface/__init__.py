@@ -1,0 +1,1 @@
+"""The language that users write, and its expansion to the core terms."""

@@ -1,0 +1,135 @@
+"""From a source to a program: the declarations, the prelude, and then the term."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from importlib import resources
+
+from rpds import HashTrieMap
+
+from smoothppl.syntax import limits
+from smoothppl.syntax.errors import InputError, unknown
+from smoothppl.syntax.program import Parameter, Program, default_start
+from smoothppl.syntax.source import Source
+from smoothppl.syntax.surface.constants import BUILTINS, Constants, vector_of
+from smoothppl.syntax.surface.expansion import Expander, Lets, wrap
+from smoothppl.syntax.surface.forms import Binding, Builtin, Form, Scope, spine, subforms
+from smoothppl.syntax.surface.parser import parse_forms
+from smoothppl.syntax.terms import Prim
+
+Data = Mapping[str, float | Sequence[float]]
+
+# The numbers that `csv(...)` names, from its arguments. The core reads no files itself.
+ReadColumn = Callable[[Sequence[str]], Sequence[float]]
+
+
+def parse_program(
+    source: Source, data: Data | None = None, read_column: ReadColumn | None = None
+) -> Program:
+    """`data` replaces the values of `data` declarations, and declares the names that have none."""
+    return _program(source, data or {}, read_column, _prelude())[0]
+
+
+@functools.cache
+def _prelude() -> Scope:
+    builtins: dict[str, Binding] = {name: Builtin(name) for name in BUILTINS}
+    builtins |= {name: Prim(name) for name in ("neg", "inv", "exp", "log")}
+    builtins |= {"pi": math.pi, "π": math.pi}
+    text = (resources.files(__package__) / "prelude.smp").read_text(encoding="utf-8")
+    return _program(Source("<prelude>", f"{text}\n0"), {}, None, HashTrieMap(builtins))[1]
+
+
+@limits.deep
+def _program(
+    source: Source, data: Data, read_column: ReadColumn | None, scope: Scope
+) -> tuple[Program, Scope]:
+    form = parse_forms(source)
+    names = {part.text for part in subforms(form) if part.kind == "name"}
+    expander = Expander(source, names)
+    for name, values in data.items():
+        if name not in names:
+            raise unknown("data name", name, sorted(names))
+        scope = scope.insert(name, _constant(values))
+    parameters: dict[str, Parameter] = {}
+    goal: str | None = None
+    lets: Lets = []
+    while form.kind == "block":
+        statement, form = form.parts
+        match statement.kind, statement.parts:
+            case ("param", (named, *_)):
+                if named.text in parameters or named.text in data:
+                    raise InputError(f"`{named.text}` is declared twice", named.span)
+                parameter = _parameter(statement, scope, expander.constants)
+                parameters[named.text], elements = parameter, parameter.elements
+                binding = vector_of(elements) if parameter.vector else elements[0]
+                scope = scope.insert(named.text, binding)
+            case ("data", (named, _)):
+                if named.text not in data:
+                    values = _data(statement, scope, expander.constants, read_column)
+                    scope = scope.insert(named.text, _constant(values))
+            case ("maximise" | "minimise", _):
+                if goal:
+                    raise InputError(f"the program already says `{goal}`", statement.span)
+                goal = statement.kind
+            case _:
+                scope = expander.statement(statement, scope, lets)
+    term = wrap(lets, expander.term(form, scope))
+    return Program(term, tuple(parameters.values()), goal == "maximise", source.name), scope
+
+
+def _constant(values: float | Sequence[float]) -> Binding:
+    return vector_of(values) if isinstance(values, Sequence) else values
+
+
+def _data(
+    statement: Form, scope: Scope, constants: Constants, read_column: ReadColumn | None
+) -> float | Sequence[float]:
+    name, right = statement.parts
+    if right.kind == "absent":
+        note = (
+            f'write `data {name.text} = [1, 2];`, or pass data={{"{name.text}": ...}} from Python'
+        )
+        raise InputError(f"`{name.text}` has no values", name.span, note)
+    reader, arguments = spine(right)
+    are_text = [argument.kind == "string" for argument in arguments]
+    if reader.text != "csv" and not any(are_text):
+        return constants.numbers(right, scope)
+    if reader.text != "csv" or len(arguments) < 2 or not all(are_text):
+        raise InputError('data is read with `csv("file.csv", "column")`', right.span)
+    if read_column is None:
+        raise InputError("this program cannot read files", right.span)
+    try:
+        return read_column([argument.text[1:-1] for argument in arguments])
+    except InputError as error:
+        raise type(error)(error.message, right.span, error.note) from None
+
+
+def _parameter(statement: Form, scope: Scope, constants: Constants) -> Parameter:
+    name, length, type_, interval, right = statement.parts
+    if type_.text not in ("real", "pos"):
+        raise unknown("parameter type", type_.text, ("real", "pos"), type_.span)
+    positive, vector = type_.text == "pos", length.kind != "absent"
+    count = constants.whole(length, scope) if vector else 1
+    if count < 1:
+        raise InputError("a vector of parameters needs at least one element", length.span)
+    constants.budget.spend(10 * count, length.span)
+    bounds = None
+    if interval.kind != "absent":
+        low, high = (constants.number(end, scope) for end in interval.parts)
+        if low > high or (positive and low <= 0):
+            reason = "is empty" if low > high else "of a pos parameter must start above 0"
+            raise InputError(f"the range {reason}", interval.span)
+        bounds = low, high
+    start: float | list[float] = default_start(positive, bounds)
+    if right.kind != "absent":
+        start = constants.numbers(right, scope)
+    if not isinstance(start, list):
+        start = [start] * count
+    elif len(start) != count:
+        message = f"`{name.text}` has {count} element(s), but its start has {len(start)}"
+        raise InputError(message, right.span)
+    parameter = Parameter(name.text, tuple(start), positive, bounds, vector)
+    for value in start:
+        if objection := parameter.objection(value):
+            raise InputError(objection, right.span)
+    return parameter
