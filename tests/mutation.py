@@ -92,7 +92,9 @@ def killer(path, source, first):
             )
             for name in [n for n in sys.modules if re.match(r"smoothppl(?!\.syntax)", n)]:
                 del sys.modules[name]
-            found = list(cases(TESTS.get(path.name) or TESTS[path.relative_to(ROOT / "smoothppl").parts[0]]))
+            found = list(
+                cases(TESTS.get(path.name) or TESTS[path.relative_to(ROOT / "smoothppl").parts[0]])
+            )
             for number in dict.fromkeys([*first, *range(len(found))]):
                 found[number][0](**found[number][1])
             os.write(writer, b"survived")

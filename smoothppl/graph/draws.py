@@ -16,14 +16,14 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import Distribution, Inversion, Maths, Method
 
-__all__ = ["EVALUATION", "STREAMS", "TRAINING", "draws"]
+__all__ = ["ARRAY_MATHS", "EVALUATION", "STREAMS", "TRAINING", "draws"]
 
 Floats = NDArray[np.float64]
 Words = NDArray[np.uint64]
@@ -37,6 +37,14 @@ ROUNDS = 10
 MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _LOW = 2**32 - 1
+
+
+class _ArrayMaths(Maths):
+    def log1p(self, x: Floats) -> Floats:
+        return np.log1p(x)
+
+
+ARRAY_MATHS = _ArrayMaths(np.exp, np.log)
 
 
 def draws(
@@ -54,15 +62,23 @@ def draws(
         return a << np.uint64(32) | b, c << np.uint64(32) | d
 
     for distribution, positions in positions_of(trace).items():
-        if distribution.name == "normal":
-            # One block serves two normal draws, and is numbered by the first of them.
-            first, second = _normal_pair(*block(positions[::2]))
-            result[:, positions[::2]] = first
-            result[:, positions[1::2]] = second[:, : len(positions) // 2]
-        elif distribution.shape is not None:
-            result[:, positions] = _gamma(distribution.shape, functools.partial(block, positions))
-        else:
-            result[:, positions] = _BY_INVERSION[distribution.name](*block(positions))
+        match distribution.family.sampler:
+            case Inversion(formula, random_sign):
+                word, _ = block(positions)
+                drawn = formula(ARRAY_MATHS, _uniform(word))
+                result[:, positions] = _signed(drawn, word) if random_sign else drawn
+            case Method.BOX_MULLER:
+                # One block serves two normal draws, and is numbered by the first of them.
+                first, second = _normal_pair(*block(positions[::2]))
+                result[:, positions[::2]] = first
+                result[:, positions[1::2]] = second[:, : len(positions) // 2]
+            case Method.TANGENT:
+                result[:, positions] = _cauchy(*block(positions))
+            case Method.MARSAGLIA_TSANG:
+                blocks = functools.partial(block, positions)
+                result[:, positions] = _gamma(distribution.shape or 1.0, blocks)
+            case other:
+                assert_never(other)
     return result
 
 
@@ -113,13 +129,6 @@ def _cauchy(first: Words, second: Words) -> Floats:
     # X and 1/X have one distribution, so the tails come from small angles, which are accurate.
     tangent = np.tan(math.pi / 4 * _uniform(first))
     return _signed(np.where(second >> 63, 1 / tangent, tangent), first)
-
-
-_BY_INVERSION: dict[str, Callable[[Words, Words], Floats]] = {
-    "exponential": lambda first, _: -np.log(_uniform(first)),
-    "logistic": lambda first, _: np.log(_uniform(first) / (1 - _uniform(first))),
-    "cauchy": _cauchy,
-}
 
 
 def gamma_constants(shape: float) -> tuple[float, float, float]:

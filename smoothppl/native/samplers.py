@@ -1,5 +1,6 @@
 """The draws of `graph.draws` as routines: the same bits, by the same methods."""
 
+import functools
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +12,7 @@ from smoothppl.native.elementary import FRACTION, flip_sign, log_of_normal, sine
 from smoothppl.native.ir import LANES, Value, joined
 from smoothppl.native.memory import SLOT, WORD, Allocator, Header
 from smoothppl.native.routines import Routine
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import FAMILIES, Distribution, Inversion, Maths, Method
 
 _LOW = 2**32 - 1
 # A run of draws goes through all its stages while it is in the first-level cache.
@@ -29,10 +30,10 @@ def drawing_runs(
     spare = allocator.block(1)
     for distribution, positions in positions_of(trace).items():
         slots = [samples + SLOT * position for position in positions]
-        if distribution.shape is not None:
-            constants = [allocator.word(x) for x in gamma_constants(distribution.shape)]
+        if distribution.family.sampler is Method.MARSAGLIA_TSANG:
+            constants = [allocator.word(x) for x in gamma_constants(distribution.shape or 1.0)]
             yield "gamma", [[*row, *constants] for row in zip(positions, slots, strict=True)]
-        elif distribution.name == "normal":
+        elif distribution.family.sampler is Method.BOX_MULLER:
             pairs = zip(positions[::2], slots[::2], [*slots, spare][1::2], strict=True)
             rows = [list(row) for row in pairs]
             for start in range(0, len(rows), _RUN):
@@ -118,9 +119,9 @@ def _by_inversion(transform: Callable[[Value, Value], Value]) -> Callable[[Routi
     return write
 
 
-def _logistic(first: Value, _: Value) -> Value:
-    uniform = _uniform(first)
-    return log_of_normal(uniform / (1.0 - uniform))
+def _inverted(sampler: Inversion, first: Value, _: Value) -> Value:
+    drawn: Value = sampler.formula(Maths(elementary.exp, log_of_normal), _uniform(first))
+    return flip_sign(drawn, first) if sampler.random_sign else drawn
 
 
 def _cauchy(first: Value, second: Value) -> Value:
@@ -153,7 +154,10 @@ def _gamma_routine(routine: Routine) -> None:
 
 def drawing_routine(name: str) -> Routine:
     routine = Routine(name, is_long=name in ("bits", "radius", "rotation"))
-    _DRAWING[name](routine)
+    if name in FAMILIES and isinstance(sampler := FAMILIES[name].sampler, Inversion):
+        _by_inversion(functools.partial(_inverted, sampler))(routine)
+    else:
+        _DRAWING[name](routine)
     return routine
 
 
@@ -161,8 +165,6 @@ _DRAWING: dict[str, Callable[[Routine], None]] = {
     "bits": _bits_routine,
     "radius": _radius_routine,
     "rotation": _rotation_routine,
-    "exponential": _by_inversion(lambda first, _: -log_of_normal(_uniform(first))),
-    "logistic": _by_inversion(_logistic),
     "cauchy": _by_inversion(_cauchy),
     "gamma": _gamma_routine,
 }

@@ -15,7 +15,7 @@ from smoothppl.properties.generation.backward_rules import Task, derive
 from smoothppl.properties.generation.choices import Choices, Recipe
 from smoothppl.properties.generation.goals import Built, Number, derivation_in
 from smoothppl.properties.generation.language import PARAMETERS, RANGED_PARAMETERS, Language
-from smoothppl.syntax.distributions import FAMILIES, Distribution
+from smoothppl.syntax.distributions import FAMILIES, FIRST_FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.printer import show_number
 from smoothppl.syntax.program import Program
@@ -91,7 +91,7 @@ class Options(TypedDict, total=False):
     first_order: bool  # only saturated primitives, and redexes at base types (default False)
     max_params: int  # of theta, sigma, mu, rho and kappa, in that order (default 5)
     ranged: bool  # every parameter has a compact range (default False)
-    distributions: Sequence[str]  # the families to draw from (default: all that the systems allow)
+    distributions: Sequence[str]  # the families to draw from (default: the first five, if allowed)
     positive: bool  # the type is pos (default: now and then)
 
 
@@ -101,8 +101,9 @@ def language_of(systems: Sequence[str], options: Options) -> Language:
     for system in systems:
         inputs.one_of(system, "system", SYSTEMS)
     moments = "poly" in systems or "sgd" in systems
-    allowed = [name for name in FAMILIES if name != "cauchy" or not moments]
-    distributions = options.get("distributions") or ("normal", *allowed)
+    allowed = [name for name in FAMILIES if FAMILIES[name].finite_moments or not moments]
+    usual = [name for name in FIRST_FAMILIES if name in allowed]
+    distributions = options.get("distributions") or ("normal", *usual)
     pool = RANGED_PARAMETERS if options.get("ranged") else PARAMETERS
     return Language(
         poly="poly" in systems,
@@ -173,6 +174,6 @@ def some_params(choices: Choices, params: Mapping[str, Param]) -> dict[str, floa
 
 def _some_sample(choices: Choices, distribution: Distribution) -> float:
     plain, other = choices.pick((1.0, 0.0, -1.0, 2.0)), choices.between(-3, 3)
-    if distribution.name in ("exponential", "gamma") and not choices.chance(0.1):
+    if distribution.family.lowest == 0 and not choices.chance(0.1):
         plain, other = abs(plain), abs(other)
     return (other if choices.chance(0.85) else plain) + 0.0

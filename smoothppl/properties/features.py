@@ -4,7 +4,7 @@ from smoothppl.graph.nodes import Graph
 from smoothppl.graph.unfolding import unfold
 from smoothppl.properties.cases import Case
 from smoothppl.properties.generation.goals import Built, FunctionGoal, Number
-from smoothppl.syntax.distributions import FAMILIES
+from smoothppl.syntax.distributions import FIRST_FAMILIES
 from smoothppl.syntax.terms import Fold, If, Lam, Param, Prim, Sample, Transform
 
 FEATURES = (
@@ -21,7 +21,7 @@ FEATURES = (
     "power or times",
     "pos parameter",
     "ranged parameter",
-    *FAMILIES,
+    *FIRST_FAMILIES,
 )
 
 

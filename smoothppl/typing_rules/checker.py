@@ -75,7 +75,7 @@ def _follows(step: Derivation, system: str, context: HashTrieMap[str, Type]) -> 
         case ("prim", Prim(name), (), Arrow(Base() as a, t, Base() as b)):
             return not (trace or t) and _unary(name, a, b, system)
         case ("sample", Sample(distribution), (), Base(False, annotation)):
-            if system in ("poly", "sgd") and distribution.name == "cauchy":
+            if system in ("poly", "sgd") and not distribution.family.finite_moments:
                 return False
             if isinstance(annotation, Safety):
                 plain = Safety(True, 1 << max(0, annotation.samples.bit_length() - 1))

@@ -1,8 +1,8 @@
 """Condition (B): one integrable bound for the program and its smoothings, for all θ and η.
 
 Bounds are functions of one random variable R ≥ 1, the size of the trace, which is scaled so that
-E[exp(εR)] is finite for some ε > 0: it adds up s² for a normal draw, |s| for a logistic one,
-s + |log s| for an exponential or gamma one, and log(1 + |s|) for a Cauchy one.
+E[exp(εR)] is finite for some ε > 0: it adds up s² for a draw with Gaussian tails, |s| for one
+with exponential tails and log(1 + |s|) for one with power tails, and |log s| for a positive draw.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from smoothppl.graph.analysis.findings import Finding
 from smoothppl.graph.analysis.ranges import Ranges
+from smoothppl.syntax.distributions import Family, Tail
 from smoothppl.syntax.source import Span
 from smoothppl.typing_rules.intervals import Interval
 
@@ -41,13 +42,12 @@ class Bounds(NamedTuple):
         return max(self.above, self.below)
 
 
-SAMPLES = {
-    "normal": Bounds(Growth(0, 0.5), Growth(0, 0.5)),
-    "logistic": Bounds(Growth(0, 1), Growth(0, 1)),
-    "exponential": Bounds(Growth(0, 1), NOTHING, Growth(1, 1)),
-    "gamma": Bounds(Growth(0, 1), NOTHING, Growth(1, 1)),
-    "cauchy": Bounds(Growth(1, 1), Growth(1, 1)),
-}
+_TAILS = {Tail.GAUSSIAN: Growth(0, 0.5), Tail.EXPONENTIAL: Growth(0, 1), Tail.POWER: Growth(1, 1)}
+
+
+def of_sample(family: Family) -> Bounds:
+    size = _TAILS[family.tail]
+    return Bounds(size, size) if family.lowest < 0 else Bounds(size, NOTHING, Growth(1, 1))
 
 
 def has_moments(growth: Growth) -> bool:
@@ -77,7 +77,7 @@ def bounds(known: Ranges) -> list[Bounds]:
     for index, (op, operands, value, _) in enumerate(known.graph.nodes):
         interval = known.of[index]
         if op == "sample":
-            result = SAMPLES[known.graph.trace[int(value)].name]
+            result = of_sample(known.graph.trace[int(value)].family)
         elif op == "param" or known.forms[index].is_constant:  # Θ is compact
             result = Bounds(BOUNDED, BOUNDED, BOUNDED if interval.excludes_zero else UNKNOWN)
         elif op == "if":

@@ -4,11 +4,13 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.draws import ARRAY_MATHS
 from smoothppl.graph.quadrature.wide import Array
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import Distribution, GammaPanels
 
 
 def _same(x: Array) -> Array:
@@ -56,32 +58,30 @@ _FAR = np.array([1.5, 2.5, 5, 10, 30, 1e3, 1e7])
 @functools.lru_cache(maxsize=256)
 def axis(distribution: Distribution) -> Axis:
     """The near panels of a light tail end where its density underflows."""
-    match distribution.name:
-        case "normal":
-            return Axis(
-                _mirrored(0, 3, 7, 39),
-                _mirrored(*39 * _FAR),
-                (-5.1, 5.3),
-                lambda s: -0.5 * s * s - 0.5 * math.log(2 * math.pi),
-            )
-        case "logistic":
-            return Axis(
-                _mirrored(0, 4, 14, 45, 750),
-                _mirrored(*750 * _FAR),
-                (-12.1, 12.3),
-                lambda s: -np.abs(s) - 2 * np.log1p(np.exp(-np.abs(s))),
-            )
-        case "cauchy":
-            return Axis(
-                np.sinh(_mirrored(0, 2, 6, 16, 45)),
-                np.sinh(_mirrored(120, 300)),
-                (-30.1, 30.3),
-                lambda u: -np.log(math.pi * np.cosh(u)),
-                np.sinh,
-                np.arcsinh,
-                heavy=True,
-            )
-    return _gamma(distribution.shape or 1.0)  # the exponential is gamma(1)
+    family = distribution.family
+    if isinstance(family.panels, GammaPanels):
+        return _gamma(distribution.shape or 1.0)  # the exponential is gamma(1)
+    one_sided = family.lowest == 0
+
+    def edges(*points: float) -> Array:
+        return np.array(points, dtype=float) if one_sided else _mirrored(*points)
+
+    def log_density(s: Array) -> Array:
+        return np.asarray(family.log_density(ARRAY_MATHS, s, distribution.shape or 0.0))
+
+    near, bulk = family.panels.edges, family.panels.bulk
+    if family.finite_moments:
+        return Axis(edges(*near), edges(*near[-1] * _FAR), bulk, log_density, one_sided=one_sided)
+    return Axis(
+        np.sinh(edges(*near)),
+        np.sinh(edges(120, 300)),
+        bulk,
+        lambda u: log_density(np.sinh(u)) + np.log(np.cosh(u)),
+        np.sinh,
+        np.arcsinh,
+        one_sided,
+        heavy=True,
+    )
 
 
 def _gamma(k: float) -> Axis:
@@ -126,18 +126,38 @@ def gauss_rule(distribution: Distribution, count: int) -> tuple[Array, Array]:
     polynomials (Golub and Welsch). The weights come from their recurrence, which keeps the
     relative accuracy of the smallest.
     """
-    n = np.arange(1.0, count)
-    centres: Array = np.zeros(count)
-    if distribution.name == "normal":
-        links = np.sqrt(n)
-    elif distribution.name == "logistic":
-        links = math.pi * n * n / np.sqrt(4 * n * n - 1)
-    else:
-        k = distribution.shape or 1.0
+    family = distribution.family
+    if isinstance(family.panels, GammaPanels):
+        n, k = np.arange(1.0, count), distribution.shape or 1.0
         centres, links = 2 * np.arange(count, dtype=float) + k, np.sqrt(n * (n - 1 + k))
+    else:
+        assert family.moment is not None, f"the record of {distribution} lacks its moments"
+        centres, links = _recurrence(family.moment, count)
     points = np.linalg.eigvalsh(np.diag(centres) + np.diag(links, -1)).astype(float)
     behind, current, squares = np.zeros(count), np.ones(count), np.ones(count)
     for centre, link in zip(centres, links, strict=False):
         behind, current = link * current, ((points - centre) * current - behind) / link
         squares += current**2
     return points, 1 / squares
+
+
+def _recurrence(moment: Callable[[int], Any], count: int) -> tuple[Array, Array]:
+    """The diagonal and the off-diagonal of the Jacobi matrix, by Chebyshev's algorithm.
+
+    It loses about a digit for each row, so it runs with many to spare.
+    """
+    import mpmath
+
+    with mpmath.workdps(40 + 4 * count):
+        row = [mpmath.mpf(moment(n)) for n in range(2 * count)]
+        above = [mpmath.mpf(0)] * (2 * count)
+        centres, squares = [row[1] / row[0]], [row[0]]
+        for i in range(1, count):
+            new = [mpmath.mpf(0)] * (2 * count)
+            for j in range(i, 2 * count - i):
+                new[j] = row[j + 1] - centres[-1] * row[j] - squares[-1] * above[j]
+            centres.append(new[i + 1] / new[i] - row[i] / row[i - 1])
+            squares.append(new[i] / row[i - 1])
+            above, row = row, new
+        links = [float(mpmath.sqrt(square)) for square in squares[1:]]
+        return np.array([float(centre) for centre in centres]), np.array(links)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from smoothppl.graph.nodes import Builder, Graph, Node
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import Distribution, Maths
 from smoothppl.syntax.errors import Error
 
 
@@ -43,6 +42,9 @@ class Real:
 
     def __truediv__(self, other: Real) -> Real:
         return self * other.apply("inv")
+
+    def __rtruediv__(self, other: float) -> Real:
+        return self.apply("inv") * other
 
     def __abs__(self) -> Real:
         return if_below(self, -self, self)
@@ -97,31 +99,21 @@ def depends_on_parameters(graph: Graph) -> list[bool]:
     return found
 
 
+_MATHS = Maths(lambda x: x.apply("exp"), lambda x: x.apply("log"))
+
+
 def log_density(distribution: Distribution, s: Real) -> Real:
     """log pdf(s), for `s` inside the support."""
-    match distribution.name:
-        case "normal":
-            return s * s * -0.5 + distribution.log_density(0.0)
-        case "exponential":
-            return -s
-        case "logistic":
-            return -abs(s) - ((-abs(s)).apply("exp") + 1).apply("log") * 2
-        case "cauchy":
-            return -(s * s + 1).apply("log") + distribution.log_density(0.0)
-    assert distribution.name == "gamma" and distribution.shape is not None
-    return s.apply("log") * (distribution.shape - 1) - s - math.lgamma(distribution.shape)
+    return _formula(distribution.family.log_density, distribution, s)
 
 
 def log_density_slope(distribution: Distribution, s: Real) -> Real:
     """The derivative of `log_density` at `s`."""
-    match distribution.name:
-        case "normal":
-            return -s
-        case "exponential":
-            return constant(s.builder, -1)
-        case "logistic":
-            return (s.apply("exp") + 1).apply("inv") * 2 - 1
-        case "cauchy":
-            return s * -2 / (s * s + 1)
-    assert distribution.name == "gamma" and distribution.shape is not None
-    return s.apply("inv") * (distribution.shape - 1) - 1
+    return _formula(distribution.family.log_density_slope, distribution, s)
+
+
+def _formula(
+    formula: Callable[[Maths, Real, float], Real | float], distribution: Distribution, s: Real
+) -> Real:
+    result = formula(_MATHS, s, distribution.shape or 0.0)
+    return result if isinstance(result, Real) else constant(s.builder, result)

@@ -89,8 +89,8 @@ FAULTS = (
         "exponential-is-light",
         "an exponential sample is given the tail of a normal one",
         "growth",
-        '"exponential": Bounds(Growth(0, 1),',
-        '"exponential": Bounds(Growth(0, 0.5),',
+        "else Bounds(size, NOTHING,",
+        "else Bounds(Growth(0, 0.5), NOTHING,",
     ),
     _fault(
         "positive-is-far-from-zero",

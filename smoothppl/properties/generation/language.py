@@ -16,7 +16,7 @@ from smoothppl.properties.generation.goals import (
     Number,
     fits,
 )
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import FAMILIES, Distribution
 from smoothppl.syntax.terms import Const, Param
 
 IMPOSSIBLE = 1_000_000  # more draws than any trace has
@@ -52,7 +52,7 @@ class Language:
         draws: list[Distribution] = []
         for _ in range(count):
             name, shape = choices.pick(self.distributions), choices.pick(_SHAPES)
-            fresh = Distribution(name, shape if name == "gamma" else None)
+            fresh = Distribution(name, shape if FAMILIES[name].has_shape else None)
             draws.append(draws[-1] if choices.chance(0.45) and draws else fresh)
         return tuple(draws)
 

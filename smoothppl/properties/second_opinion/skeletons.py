@@ -57,7 +57,9 @@ def skeleton(term: Term) -> tuple[Skeleton, list[Distribution]] | None:
     equations: list[_Equation] = []
     branches: list[Outline] = []
 
-    def arrow(argument: Outline, draws: Sequence[Distribution | Outline], result: Outline) -> Outline:
+    def arrow(
+        argument: Outline, draws: Sequence[Distribution | Outline], result: Outline
+    ) -> Outline:
         equations.append((Outline((argument, result)), draws))
         return equations[-1][0]
 
@@ -132,7 +134,9 @@ def _traces(equations: Sequence[_Equation]) -> dict[Outline, tuple[Distribution,
                 left.append((arrow, word))
                 unknowns += missing
                 continue
-            spelt = tuple(d for x in word for d in (known[x.root] if isinstance(x, Outline) else [x]))
+            spelt = tuple(
+                d for x in word for d in (known[x.root] if isinstance(x, Outline) else [x])
+            )
             if known.setdefault(arrow.root, spelt) != spelt:
                 return None
         if len(left) < len(waiting) or not left:

@@ -20,7 +20,7 @@ from smoothppl.properties.claims.soundness.watching import (
     watch,
 )
 from smoothppl.semantics.numbers import Arithmetic, batches
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.syntax.distributions import Distribution, Tail
 
 _POINTS = 600
 _SUSPECTS = 2  # of each kind, that are tried in intervals
@@ -154,11 +154,13 @@ def _tail(numbers: Arithmetic[Any], distribution: Distribution, side: int, depth
     """A point beyond which, on the given side, the probability is about exp(−depth)."""
     if distribution.family.lowest == 0 and side < 0:
         return numbers.apply("exp", (numbers.constant(-depth),))
-    if distribution.name == "cauchy":
-        return int(side) * numbers.apply("exp", (numbers.constant(depth),))
-    return numbers.constant(
-        side * (math.sqrt(2 * depth) if distribution.name == "normal" else depth)
-    )
+    match distribution.family.tail:
+        case Tail.POWER:
+            return int(side) * numbers.apply("exp", (numbers.constant(depth),))
+        case Tail.EXPONENTIAL:
+            return numbers.constant(side * depth)
+        case Tail.GAUSSIAN:
+            return numbers.constant(side * math.sqrt(2 * depth))
 
 
 def jump(search: PointSearch) -> str | None:

@@ -79,7 +79,7 @@ def _log_densities(case: Case) -> list[float]:
     import scipy.stats
 
     def log_density(distribution: Distribution, x: float) -> float:
-        name = {"normal": "norm", "exponential": "expon"}.get(distribution.name, distribution.name)
+        name = distribution.family.scipy_name
         shape = () if distribution.shape is None else (distribution.shape,)
         return float(getattr(scipy.stats, name).logpdf(x, *shape))
 
