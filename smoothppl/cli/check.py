@@ -7,6 +7,7 @@ from smoothppl.cli.output import emit_json, show
 from smoothppl.interpreter.guarantee_text import report_text
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.inputs import one_of
+from smoothppl.stack import deep
 from smoothppl.typing_rules.rendering import as_latex, as_text
 from smoothppl.typing_rules.systems import SYSTEMS
 
@@ -28,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@deep
 def run(arguments: argparse.Namespace) -> int:
     system = one_of(arguments.system, "system", SYSTEMS)
     style = arguments.derivation and one_of(arguments.derivation, "format", _RENDERERS)

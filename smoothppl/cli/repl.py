@@ -16,6 +16,7 @@ from smoothppl.interpreter.evaluation import SEMANTICS, trace_for
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.loading import parse
 from smoothppl.interpreter.pipeline import inference_of
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import Error, TypingError, unknown
 from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.checker import verify
@@ -67,6 +68,7 @@ class _State:
         self.last = ""
         self.results: list[dict[str, object]] = []
 
+    @deep
     def answer(self, line: str) -> None:
         command, _, rest = line.partition(" ")
         code = line.partition("#")[0].rstrip()

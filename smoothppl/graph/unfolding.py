@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.semantics.denotational import denote
-from smoothppl.syntax.limits import deep
+from smoothppl.stack import deep
 from smoothppl.syntax.terms import Param
 from smoothppl.typing_rules.derivations import Derivation
 

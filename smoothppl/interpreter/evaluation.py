@@ -13,6 +13,7 @@ from smoothppl.semantics.denotational import denote
 from smoothppl.semantics.numbers import FLOATS, Arithmetic, precise
 from smoothppl.semantics.operational import Outcome, Step, reduce
 from smoothppl.semantics.smoothed import smooth
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.program import Program
 
@@ -38,6 +39,7 @@ class Evaluation:
     derivation: Step | None = field(default=None, repr=False)
 
 
+@deep
 def evaluate(
     program: Program,
     params: Params | None = None,
@@ -79,6 +81,7 @@ def evaluate(
     return Evaluation(value, samples, outcome.weight, outcome.log_weight, outcome.derivation)
 
 
+@deep
 def gradient(
     program: Program,
     params: Params | None = None,

@@ -15,6 +15,7 @@ from smoothppl.interpreter.pipeline import (
     once,
     positivity_fault,
 )
+from smoothppl.stack import deep
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import TypingError
 from smoothppl.syntax.program import Program
@@ -60,6 +61,7 @@ class SystemVerdict:
         return self.error.column if self.error else None
 
     @property
+    @deep
     def derivation(self) -> Derivation | None:
         """The derivation of `type`, which the independent checker has accepted."""
         from smoothppl.typing_rules.checker import verify
@@ -191,6 +193,7 @@ def warn_if_biased(program: Program) -> None:
         warnings.warn(ProgramWarning(summarised(findings)), stacklevel=3)
 
 
+@deep
 def _verdict(inference: Inference, name: str) -> SystemVerdict:
     try:
         return SystemVerdict(name, inference.program_type(SYSTEMS[name]), None, inference)

@@ -9,6 +9,7 @@ from typing import Any
 from smoothppl.interpreter.files import read_bytes, read_text_with
 from smoothppl.interpreter.inputs import numbers_from
 from smoothppl.interpreter.tables import read_column
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import InputError, suggestion
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Source
@@ -17,6 +18,7 @@ from smoothppl.syntax.surface.declarations import parse_program
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
+@deep
 def parse(
     text: str,
     *,

@@ -9,6 +9,7 @@ from smoothppl.graph.nodes import Graph
 from smoothppl.graph.unfolding import unfold
 from smoothppl.interpreter.inputs import checked_program
 from smoothppl.interpreter.workload import check_workload
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import TypingError, located
 from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.derivations import Derivation
@@ -28,7 +29,7 @@ def once(function: Callable[[Program], T]) -> Callable[[Program], T]:
     @functools.wraps(function)
     def remembered(program: Program) -> T:
         if function not in checked_program(program).memo:
-            program.memo[function] = function(program)
+            program.memo[function] = deep(function)(program)
         return program.memo[function]  # type: ignore[no-any-return]
 
     return remembered

@@ -11,6 +11,7 @@ from typing import Any
 
 from rpds import HashTrieMap
 
+from smoothppl.stack import deep
 from smoothppl.syntax import limits
 from smoothppl.syntax.errors import LimitError
 from smoothppl.syntax.terms import ARITY, App, If, Lam, Prim, Term, Var
@@ -24,7 +25,7 @@ _PRIMITIVES[2] = lambda x: _PRIMITIVES[1]
 _CALL_STEPS = 10  # a call costs an evaluator about as much as this many nodes
 
 
-@limits.deep
+@deep
 def check_workload(term: Term) -> None:
     """`term` must be well typed, but for positivity."""
     steps = 0

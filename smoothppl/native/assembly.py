@@ -16,7 +16,7 @@ from smoothppl.native.routines import Routine, expression
 from smoothppl.native.samplers import drawing_routine, drawing_runs
 from smoothppl.native.scheduling import schedule
 from smoothppl.native.tape import PER_SAMPLE, Tape
-from smoothppl.syntax.limits import deep
+from smoothppl.stack import deep
 
 Script = NDArray[np.uint32]
 

@@ -16,6 +16,7 @@ from smoothppl.semantics.conditionals import blend
 from smoothppl.semantics.denotational import interpret
 from smoothppl.semantics.differentiation import value_and_gradient
 from smoothppl.semantics.numbers import Arithmetic, precise
+from smoothppl.stack import deep
 
 MOST_OUTCOMES = 16
 
@@ -66,6 +67,7 @@ def outcomes(case: Question, precision: Precision) -> list[RightAnswer]:
     return found
 
 
+@deep
 def _outcome(
     case: Question, precision: Precision, flipped: Set[int]
 ) -> tuple[RightAnswer | None, list[int]]:
@@ -99,6 +101,7 @@ def _outcome(
     return RightAnswer(target(result.value, result.error), gradient), in_doubt
 
 
+@deep
 def _gradient(case: Question, flipped: Set[int]) -> list[Any]:
     def denotation(numbers: Arithmetic[Any], point: Sequence[Any]) -> Any:
         turns = itertools.count()

@@ -11,9 +11,9 @@ from smoothppl.interpreter import inputs
 from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.precisions import FLOAT64, PRECISIONS, Precision
 from smoothppl.oracle.questions import Question
+from smoothppl.stack import deep
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import InputError, TypingError
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.surface.building import param, program
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
 from smoothppl.syntax.terms import children as children_of

@@ -13,8 +13,8 @@ from smoothppl.oracle.questions import Question, is_first_order, with_children
 from smoothppl.semantics.denotational import denote
 from smoothppl.semantics.numbers import FLOATS
 from smoothppl.semantics.smoothed import smooth
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import Error
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.substitution import free_variables, substitute
 from smoothppl.syntax.terms import App, Const, Lam, Param, Sample, Term, children, size, subterms
 

@@ -15,6 +15,7 @@ from smoothppl.properties.generation.backward_rules import Task, derive
 from smoothppl.properties.generation.choices import Choices, Recipe
 from smoothppl.properties.generation.goals import Built, Number, derivation_in
 from smoothppl.properties.generation.language import PARAMETERS, RANGED_PARAMETERS, Language
+from smoothppl.stack import deep
 from smoothppl.syntax.distributions import FAMILIES, FIRST_FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.printer import show_number
@@ -55,6 +56,7 @@ class Case:
         """The trace type."""
         return self.step.draws if self.step else tuple(inference_of(self.program).trace)
 
+    @deep
     def derivation(self, system: str = "basic") -> Derivation:
         """The generator's own derivation, in `basic` and in `systems`; otherwise inference's."""
         if self.step and system in ("basic", *self.systems):

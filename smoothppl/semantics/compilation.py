@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.terms import App, Const, If, Lam, Prim, Term, Var, let, subterms
 
 
-@deep
 def compile_conditionals(term: Term, eta: float) -> Term:
     """A term with no `if`, whose value is the η-smoothing of `term`.
 

@@ -13,7 +13,6 @@ from rpds import HashTrieMap
 
 from smoothppl.semantics.conditionals import Conditional
 from smoothppl.semantics.numbers import N, Numbers
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Var
 from smoothppl.typing_rules.derivations import Derivation
@@ -27,7 +26,6 @@ def denote(
     return interpret(derivation, numbers, numbers.select, params, trace)
 
 
-@deep
 def interpret(
     derivation: Derivation,
     numbers: Numbers[N],

@@ -16,7 +16,6 @@ from rpds import HashTrieMap
 
 from smoothppl.semantics.numbers import N, Numbers
 from smoothppl.syntax.errors import Error
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.substitution import Substitution, substitute_avoiding
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
 
@@ -86,7 +85,6 @@ class Stuck(Error):
     exit_status = 1
 
 
-@deep
 def reduce(
     term: Term,
     numbers: Numbers[N],

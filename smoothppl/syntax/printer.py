@@ -1,12 +1,12 @@
-"""From terms and programs to `.smp` text that parses back to the same term.
+"""From a term to `.smp` text that parses back to the same term.
 
 The one exception: a binder that would hide a parameter or a primitive used under it is renamed.
 """
 
 from collections import Counter
+from dataclasses import dataclass
+from typing import TypeAlias
 
-from smoothppl.syntax.limits import deep
-from smoothppl.syntax.program import Parameter, Program
 from smoothppl.syntax.terms import (
     App,
     Const,
@@ -33,29 +33,24 @@ def show_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-@deep
 def show_term(term: Term) -> str:
     printer = _Printer({})
-    printer.write(term, _OPEN)
+    printer.write(term)
     if printer.hidden:
         names = {t.name for t in subterms(term) if isinstance(t, Var | Lam | Param)}
         primes = "'" * (1 + max(name.count("'") for name in names))
         printer = _Printer({name: name + primes for name in printer.hidden})
-        printer.write(term, _OPEN)
+        printer.write(term)
     return "".join(printer.pieces)
 
 
-def show_program(program: Program) -> str:
-    lines = [_declaration(parameter) for parameter in program.parameters]
-    return "\n".join([*lines, ("maximise " if program.maximise else "") + show_term(program.term)])
+# Text, a binder's body, or a subterm with the level that its place asks for.
+_Piece: TypeAlias = str | Lam | tuple[Term, int]
 
 
-def _declaration(parameter: Parameter) -> str:
-    name, start = parameter.name, ", ".join(map(show_number, parameter.start))
-    if parameter.vector:
-        name, start = f"{name}[{len(parameter.start)}]", f"[{start}]"
-    bounds = f" in [{', '.join(map(show_number, parameter.bounds))}]" if parameter.bounds else ""
-    return f"param {name} : {'pos' if parameter.positive else 'real'}{bounds} = {start};"
+@dataclass(frozen=True, slots=True)
+class _EndOfScope:
+    name: str
 
 
 class _Printer:
@@ -65,22 +60,24 @@ class _Printer:
         self.bound: Counter[str] = Counter()
         self.hidden: set[str] = set()
 
-    def write(self, term: Term, context: int) -> None:
-        level, layout = self._layout(term)
-        self.pieces.append("(" if level < context else "")
-        for item in layout:
+    def write(self, term: Term) -> None:
+        """Works through a stack, so that a term of any depth can print itself."""
+        waiting: list[_Piece | _EndOfScope] = [(term, _OPEN)]
+        while waiting:
+            item = waiting.pop()
             if isinstance(item, str):
                 self.pieces.append(item)
             elif isinstance(item, Lam):
                 self.bound[item.name] += 1
-                self.write(item.body, _OPEN)
+                waiting += [_EndOfScope(item.name), (item.body, _OPEN)]
+            elif isinstance(item, _EndOfScope):
                 self.bound[item.name] -= 1
             else:
-                self.write(item[0], item[1])
-        self.pieces.append(")" if level < context else "")
+                level, layout = self._layout(item[0])
+                waiting += reversed(["(", *layout, ")"] if level < item[1] else layout)
 
-    def _layout(self, term: Term) -> tuple[int, list[str | Lam | tuple[Term, int]]]:
-        """The term's level, and its pieces: text, a binder's body, or a subterm at a level."""
+    def _layout(self, term: Term) -> tuple[int, list[_Piece]]:
+        """How tightly the term binds, and its pieces."""
         match term:
             case Var(name):
                 return _ATOM, [self.renamed.get(name, name)]

@@ -4,6 +4,7 @@ import html
 from dataclasses import dataclass, field
 from typing import Any
 
+from smoothppl.syntax.printer import show_number, show_term
 from smoothppl.syntax.terms import Param, Term
 
 
@@ -24,6 +25,13 @@ class Parameter:
             Param(name, self.positive, self.bounds)
             for name in (names if self.vector else [self.name])
         )
+
+    def declaration(self) -> str:
+        name, start = self.name, ", ".join(map(show_number, self.start))
+        if self.vector:
+            name, start = f"{name}[{len(self.start)}]", f"[{start}]"
+        bounds = f" in [{', '.join(map(show_number, self.bounds))}]" if self.bounds else ""
+        return f"param {name} : {'pos' if self.positive else 'real'}{bounds} = {start};"
 
     def objection(self, value: float) -> str | None:
         """Why `value` is outside Θ, if it is."""
@@ -65,9 +73,8 @@ class Program:
         return tuple(value for parameter in self.parameters for value in parameter.start)
 
     def __str__(self) -> str:
-        from smoothppl.syntax.printer import show_program
-
-        return show_program(self)
+        lines = [parameter.declaration() for parameter in self.parameters]
+        return "\n".join([*lines, ("maximise " if self.maximise else "") + show_term(self.term)])
 
     def __repr__(self) -> str:
         names = ", ".join(parameter.name for parameter in self.parameters)

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 from rpds import HashTrieMap, HashTrieSet
 
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.terms import App, Fold, If, Lam, Term, Var, children, subterms
 
 # Several variables replaced at once.
@@ -25,7 +24,6 @@ def free_variables(term: Term) -> set[str]:
     return free
 
 
-@deep
 def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
     """`term` with its free variables replaced, renaming each binder that would capture."""
     exposed = {name for new in replacements.values() for name in free_variables(new)}

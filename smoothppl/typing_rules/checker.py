@@ -12,7 +12,6 @@ from typing import Any
 from rpds import HashTrieMap
 
 from smoothppl.syntax.errors import Error
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.terms import (
     App,
     Const,
@@ -38,7 +37,6 @@ class InvalidDerivation(Error):
     exit_status = 1
 
 
-@deep
 def verify(derivation: Derivation, system: str, context: Mapping[str, Type] | None = None) -> None:
     """Raises `InvalidDerivation` unless every step is right in the system of that name."""
     _verify(derivation, system, HashTrieMap(context or {}))

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Iterator
 
 from smoothppl.syntax.errors import LimitError
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.printer import show_term
 from smoothppl.syntax.terms import Lam
 from smoothppl.typing_rules.derivations import Derivation
@@ -36,7 +35,6 @@ def as_html(derivation: Derivation) -> str:
     return f"<pre>{html.escape(as_text(derivation))}</pre>"
 
 
-@deep
 def as_latex(derivation: Derivation) -> str:
     r"""A formula for the `proof` package, as in the paper. Γ shows its newest variable."""
     list(_steps(derivation))

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
 from smoothppl.syntax.distributions import Distribution
-from smoothppl.syntax.limits import deep
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -112,7 +111,6 @@ class Arrow(Generic[Leaf]):
     trace: Trace
     result: Leaf | Arrow[Leaf]
 
-    @deep
     def __str__(self) -> str:
         return _show(self)
 
@@ -121,10 +119,14 @@ Type: TypeAlias = Base | Arrow[Base]
 
 
 def _show(type_: object) -> str:
-    pieces = []
-    while isinstance(type_, Arrow):
-        argument = _show(type_.argument)
-        pieces.append(f"({argument})" if isinstance(type_.argument, Arrow) else argument)
-        pieces.append(f" • {type_.trace} → " if type_.trace else " → ")
-        type_ = type_.result
-    return "".join([*pieces, str(type_)])
+    pieces, waiting = [], [type_]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, Arrow):
+            argument = (
+                [")", item.argument, "("] if isinstance(item.argument, Arrow) else [item.argument]
+            )
+            waiting += [item.result, f" • {item.trace} → " if item.trace else " → ", *argument]
+        else:
+            pieces.append(str(item))
+    return "".join(pieces)

@@ -12,7 +12,7 @@ from smoothppl.graph.analysis.liveness import outcomes
 from smoothppl.graph.analysis.ranges import domain_fault, ranges
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.semantics.denotational import denote
-from smoothppl.syntax.limits import deep
+from smoothppl.stack import deep
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.terms import Param
 from smoothppl.typing_rules.derivations import Derivation

@@ -19,6 +19,7 @@ from smoothppl.properties.runner.results import ControlResult, Witness
 from smoothppl.properties.runner.shrinking import shrinking, size_of
 from smoothppl.properties.statements import Claim, Status, Verdict, fixed_case
 from smoothppl.semantics.operational import Stuck
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import TypingError
 from smoothppl.typing_rules.checker import InvalidDerivation
 
@@ -72,6 +73,7 @@ def case_number(claim: Claim[Any], seed: int, index: int) -> Any:
     return claim.cases(seeded(seed, claim.name, index))
 
 
+@deep
 def outcome(claim: Claim[Any], check: Callable[[], Verdict]) -> Trial:
     """The verdict of `check`, or what it means for `claim` that there is none."""
     seconds = NUMERICAL_SECONDS if claim.numerical else STRUCTURAL_SECONDS

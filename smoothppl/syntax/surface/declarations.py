@@ -7,7 +7,6 @@ from importlib import resources
 
 from rpds import HashTrieMap
 
-from smoothppl.syntax import limits
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Parameter, Program, default_start
 from smoothppl.syntax.source import Source
@@ -39,7 +38,6 @@ def _prelude() -> Scope:
     return _program(Source("<prelude>", f"{text}\n0"), {}, None, HashTrieMap(builtins))[1]
 
 
-@limits.deep
 def _program(
     source: Source, data: Data, read_column: ReadColumn | None, scope: Scope
 ) -> tuple[Program, Scope]:

@@ -49,7 +49,6 @@ def _with_numeric_keys(mapping: dict[str, Any]) -> dict[Any, Any]:
     return {int(key) if key.isdigit() else key: value for key, value in mapping.items()}
 
 
-@limits.deep
 def parse_forms(source: Source) -> Form:
     if len(source.text) > limits.SOURCE_CHARACTERS:
         raise LimitError(

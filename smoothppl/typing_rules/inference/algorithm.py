@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterable
 
 from smoothppl.syntax.errors import TypingError
-from smoothppl.syntax.limits import deep
 from smoothppl.syntax.terms import Prim, Term, Transform
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
@@ -27,7 +26,6 @@ class Inference:
     Raises a `TypingError` at once if the term has a fault other than positivity in `basic`.
     """
 
-    @deep
     def __init__(self, term: Term) -> None:
         self.term = term
         self._outline, self._constraints = outline(term)
@@ -40,12 +38,10 @@ class Inference:
     def trace(self) -> Trace:
         return self._outline.trace
 
-    @deep
     def type(self, system: System) -> Type:
         """The term's type, with the least base types, or a `TypingError`."""
         return _filled(self._outline.type, self._types(system))
 
-    @deep
     def program_type(self, system: System) -> Base:
         """As `type`, but it must be what the system's theorem asks for: a safe base type."""
         type_, root = self.type(system), self._outline.type
@@ -58,7 +54,6 @@ class Inference:
             raise explain(system, violation, self._constraints, self._types(system))
         return type_
 
-    @deep
     def derivation(self, system: System) -> Derivation:
         types = self._types(system)
 
