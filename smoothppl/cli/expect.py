@@ -5,7 +5,8 @@ import dataclasses
 
 from smoothppl.cli.arguments import add_params, add_program, add_seed, params_from, program_from
 from smoothppl.cli.output import emit_json, progress, show
-from smoothppl.interpreter.expectation import DEFAULT_SAMPLES, ENGINES, expect
+from smoothppl.interpreter.expectation import DEFAULT_SAMPLES, expect
+from smoothppl.interpreter.monte_carlo import ENGINES
 
 EXAMPLE = "smoothppl expect elbo --param theta=-1.45 --eta 0.1"
 

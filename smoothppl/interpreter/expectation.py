@@ -10,12 +10,12 @@ from smoothppl.graph.execution import wide_value
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import inputs, monte_carlo
+from smoothppl.interpreter.existence import probe_lines
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.pipeline import ProgramWarning, graph_of, warn_if_untyped
 from smoothppl.syntax.errors import DomainError, located
 from smoothppl.syntax.program import Program
 
-ENGINES = ("native", "autograd")
 DEFAULT_SAMPLES = 100_000
 
 _QUADRATURE_WORK = 4e8  # evaluations times nodes: a second or two
@@ -68,7 +68,7 @@ def expect(
     """
     graph, theta = graph_of(program), inputs.theta_from(program, params)
     eta, seed = inputs.eta_from(eta), inputs.seed_from(seed)
-    engine = inputs.one_of(engine, "engine", ENGINES)
+    engine = inputs.one_of(engine, "engine", monte_carlo.ENGINES)
     if samples is not None:
         samples = inputs.whole_number(samples, "the number of samples", least=2)
     warn_if_untyped(program)
@@ -108,7 +108,7 @@ def estimate(
     count = samples or DEFAULT_SAMPLES
     sample = monte_carlo.sampler(graph, theta, eta, seed, engine)
     value, error, tail = monte_carlo.summary(graph, sample, count, progress)
-    if not integrable() and (tail > 0.75 or monte_carlo.probe_lines(graph, theta, eta, seed)):
+    if not integrable() and (tail > 0.75 or probe_lines(graph, theta, eta, seed)):
         raise _no_mean(graph)
     found = Expectation(value, error, "monte-carlo", count, seed)
     if error == 0:
