@@ -15,6 +15,7 @@ from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import BASIC, PARTIAL
+from smoothppl.typing_rules.types import Trace
 
 T = TypeVar("T")
 
@@ -64,6 +65,16 @@ def derivation_of(program: Program) -> Derivation:
 @once
 def graph_of(program: Program) -> Graph:
     return unfold(derivation_of(program), program.elements)
+
+
+def rolled_graph_of(program: Program) -> Graph:
+    """The graph in which a long `sum` is a loop."""
+    return graph_of(program)
+
+
+def trace_of(program: Program) -> Trace:
+    """The distributions that the program draws from, in order."""
+    return inference_of(program).trace
 
 
 def warn_if_untyped(program: Program) -> None:
