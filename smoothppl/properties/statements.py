@@ -16,14 +16,23 @@ C = TypeVar("C")  # a `Case`, or anything with a `program` whose `repr` is the w
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """The outcome on one case. `inconclusive` is for an error estimate too wide to decide."""
+    """The outcome on one case. It is true only if the claim held.
+
+    `inconclusive` is for an error estimate too wide to decide. `gap` says how near the case came
+    to refuting the claim, such as the discrepancy over its allowance. Hypothesis steers toward
+    cases with a larger one.
+    """
 
     status: Status
     reason: str = ""
+    gap: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.status == "held"
 
 
-def held() -> Verdict:
-    return Verdict("held")
+def held(gap: float | None = None) -> Verdict:
+    return Verdict("held", gap=gap)
 
 
 def refuted(reason: str) -> Verdict:

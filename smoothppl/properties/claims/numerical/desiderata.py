@@ -32,7 +32,7 @@ def finite_mean(
     found = quadrature.integrate(
         subject.graph, thetas, eta, integrand, power=power, **effort(_TOLERANCE)
     )
-    if verdict := _without_mean(subject, thetas, found, integrand, what):
+    if (verdict := _without_mean(subject, thetas, found, integrand, what)) is not None:
         return verdict
     if (found.error > 0.1 * found.mass + 1e-9).any():
         return inconclusive(f"the error of {what} is too wide")
@@ -130,7 +130,7 @@ def quotients_settle(case: Case, *, smoothed: bool = True) -> Verdict:
         thetas = np.linspace(start, end, pieces + 1)
         found = subject.mean_gradients(thetas, eta, 1e-4 if subject.is_dear else 1e-6)
         gradient = functools.partial(subject.gradient, eta)
-        if verdict := _without_mean(subject, thetas, found, gradient, "the gradient"):
+        if (verdict := _without_mean(subject, thetas, found, gradient, "the gradient")) is not None:
             return verdict
         rises = np.abs(np.diff(found.value, axis=0)).sum(axis=1)
         at, run = int(rises.argmax()), np.abs(end - start).max() / pieces
