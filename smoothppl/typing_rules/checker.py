@@ -1,13 +1,18 @@
-"""Checks a derivation against the rules as the paper prints them, one rule at a time.
+"""Checks a derivation against the generic rules (paper, appendix C.3), one step at a time.
 
-It shares nothing with inference but the data types and the test for diffeomorphisms, and does not
-read the tables in `systems`: a mistake there shows up as a derivation that is refused here.
+    Γ | Σ ⊢ M : τ   in the context Γ, the term M draws Σ and has the type τ
+    Σ₁ ++ Σ₂        one trace type after another      []       the empty trace type
+    τ ⊑ τ'          τ is a subtype of τ'              ι^α      a base type with its annotation
+    P  ⟹  C         from the premises P, conclude C   cond. X  a side condition of the system
+
+In the code, `m` and `n` are the derivations for the terms M and N. Γ is left out of a rule in which
+it does not change. Each system's side conditions are in `printed_conditions`. The checker shares
+nothing with inference but the data types and the test for diffeomorphisms.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from rpds import HashTrieMap
 
@@ -28,6 +33,7 @@ from smoothppl.syntax.terms import (
 )
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.diffeomorphisms import is_diffeomorphic
+from smoothppl.typing_rules.printed_conditions import PRINTED, SIGNATURES
 from smoothppl.typing_rules.types import EMPTY, Arrow, Base, Safety, Trace, Type
 
 
@@ -39,121 +45,145 @@ class InvalidDerivation(Error):
 
 def verify(derivation: Derivation, system: str, context: Mapping[str, Type] | None = None) -> None:
     """Raises `InvalidDerivation` unless every step is right in the system of that name."""
-    _verify(derivation, system, HashTrieMap(context or {}))
+    waiting = [(derivation, HashTrieMap(context or {}))]
+    while waiting:
+        step, gamma = waiting.pop()
+        _check_step(step, system, gamma)
+        if step.rule == "lam" and isinstance(step.term, Lam) and isinstance(step.type, Arrow):
+            gamma = gamma.insert(step.term.name, step.type.argument)
+        waiting += [(premise, gamma) for premise in reversed(step.premises)]
 
 
-def _verify(step: Derivation, system: str, context: HashTrieMap[str, Type]) -> None:
-    about = (step.term,) if step.rule == "sub" else children(step.term)
-    premises_fit = len(about) == len(step.premises) and all(
-        p.term is t or p.term == t for p, t in zip(step.premises, about, strict=True)
-    )
-    if not (premises_fit and _well_formed(step.type, system) and _follows(step, system, context)):
-        message = f"not an instance of the rule `{step.rule}` of `{system}`, at type {step.type}"
-        raise InvalidDerivation(message, step.term.span)
-    if step.rule == "lam" and isinstance(step.term, Lam) and isinstance(step.type, Arrow):
-        context = context.insert(step.term.name, step.type.argument)
-    for premise in step.premises:
-        _verify(premise, system, context)
+def _check_step(step: Derivation, system: str, gamma: HashTrieMap[str, Type]) -> None:
+    conditions, trace, type_ = PRINTED[system], step.trace, step.type
 
+    def require(holds: bool, premise: str) -> None:
+        if not holds:
+            message = f"not an instance of the rule `{step.rule}` of `{system}`, at type {type_}"
+            raise InvalidDerivation(message, step.term.span, f"it requires that {premise}")
 
-def _follows(step: Derivation, system: str, context: HashTrieMap[str, Type]) -> bool:
-    trace, type_ = step.trace, step.type
-    plain = 0 if system == "sgd" else Safety(False) if system == "unif" else None
+    require(_is_about_subterms(step), "its premises are about the term's parts")
+    for typed in (step, *step.premises):
+        require(_is_type(typed.type, system), "its annotations are the system's")
+
     match step.rule, step.term, step.premises, type_:
         case ("sub", _, (m,), _):
-            return trace == m.trace and is_subtype(m.type, type_, system)
+            # Σ ⊢ M : τ   τ ⊑ τ'  ⟹  Σ ⊢ M : τ'
+            require(is_subtype(m.type, type_, system), "the premise has a subtype")
+            require(trace == m.trace, "the trace type stays")
+
         case ("var", Var(name), (), _):
-            return trace == EMPTY and context.get(name) == type_
-        case ("param", Param(_, declared), (), _):
-            return trace == EMPTY and type_ == Base(declared, plain)
+            # x : τ | [] ⊢ x : τ
+            require(gamma.get(name) == type_, "the context gives the variable this type")
+            require(trace == EMPTY, "nothing is drawn")
+
+        case ("param", Param(_, declared_positive), (), Base(positive, annotation)):
+            # cond. Para  ⟹  θ : ι^α | [] ⊢ θ : ι^α
+            require(positive == declared_positive, "the base type is the declared one")
+            require(annotation == conditions.constant, "cond. Para holds")
+            require(trace == EMPTY, "nothing is drawn")
+
         case ("const", Const(value), (), Base(positive, annotation)):
-            return trace == EMPTY and annotation == plain and (value > 0 or not positive)
-        case ("prim", Prim(name), (), Arrow(Base() as a, t, Arrow(Base() as b, u, Base() as c))):
-            return not (trace or t or u) and _binary(name, a, b, c, system)
-        case ("prim", Prim(name), (), Arrow(Base() as a, t, Base() as b)):
-            return not (trace or t) and _unary(name, a, b, system)
+            # r ∈ ⟦ι⟧   cond. Const  ⟹  [] ⊢ r : ι^α
+            require(value > 0 or not positive, "the number is in its base type")
+            require(annotation == conditions.constant, "cond. Const holds")
+            require(trace == EMPTY, "nothing is drawn")
+
+        case ("prim", Prim(name), (), _) if bases := _signature(type_):
+            # cond. Add … cond. Log  ⟹  [] ⊢ op : ι₁^α₁ → … → ι^α
+            require(name in conditions.primitives, "the system has a rule for the primitive")
+            positives = tuple(base.positive for base in bases)
+            require(positives in SIGNATURES[name], "the base types are the primitive's")
+            annotations = [base.annotation for base in bases]
+            require(conditions.primitives[name](*annotations), "its side condition holds")
+            require(trace == EMPTY, "nothing is drawn")
+
         case ("sample", Sample(distribution), (), Base(False, annotation)):
-            if system in ("poly", "sgd") and not distribution.family.finite_moments:
-                return False
-            if isinstance(annotation, Safety):
-                plain = Safety(True, 1 << max(0, annotation.samples.bit_length() - 1))
-            return trace == Trace.of(distribution) and annotation == plain
-        case ("if", If(), (Derivation(type=Base(_, annotation)) as g, m, n), _):
-            is_guard = annotation.safe if isinstance(annotation, Safety) else not annotation
-            branches = m.type == n.type == type_ and _is_safe(type_)
-            return is_guard and branches and trace == g.trace + m.trace + n.trace
+            # cond. Sample  ⟹  [D] ⊢ sample D : real^α
+            require(conditions.sample(distribution, annotation), "cond. Sample holds")
+            require(trace == Trace.of(distribution), "the trace type is this one draw")
+
+        case ("if", If(), (Derivation(type=Base(_, annotation)) as guard, m, n), _):
+            # Σ₁ ⊢ L : ι^α   Σ₂ ⊢ M : σ   Σ₃ ⊢ N : σ   cond. If   σ is a safe type
+            #   ⟹  Σ₁ ++ Σ₂ ++ Σ₃ ⊢ if L < 0 then M else N : σ
+            require(conditions.guard(annotation), "cond. If holds")
+            require(m.type == n.type == type_, "both branches have the conclusion's type")
+            require(_is_safe(type_, system), "the branches have a safe type")
+            require(trace == guard.trace + m.trace + n.trace, "the trace types join in order")
+
         case ("lam", Lam(), (m,), Arrow(_, latent, result)):
-            return trace == EMPTY and latent == m.trace and result == m.type
+            # Γ, x : τ₁ | Σ ⊢ M : τ₂  ⟹  Γ | [] ⊢ λx. M : τ₁ • Σ → τ₂
+            require(result == m.type, "the result has the body's type")
+            require(latent == m.trace, "a call draws what the body does")
+            require(trace == EMPTY, "nothing is drawn")
+
         case ("app", App(), (Derivation(type=Arrow(argument, latent, result)) as m, n), _):
-            return (argument, result) == (n.type, type_) and trace == m.trace + n.trace + latent
-        case ("transform", Transform(function, Sample()), (t, s), _) if system == "unif":
-            is_endomorphism = isinstance(t.type, Arrow) and t.type.argument == t.type.result
-            same = s.rule == "sample" and (trace, type_) == (s.trace, s.type)
-            return is_endomorphism and same and is_diffeomorphic(function)
-        case ("fold", Fold(_, argument, primitive, count), (_, m), Base(_, Safety(True))):
-            is_sugar = step.term == fold(primitive, count, argument)
-            return is_sugar and (trace, type_) == (m.trace, m.type)
-    return False
+            # Σ₁ ⊢ M : τ₁ • Σ₃ → τ₂   Σ₂ ⊢ N : τ₁  ⟹  Σ₁ ++ Σ₂ ++ Σ₃ ⊢ M N : τ₂
+            require(argument == n.type, "the argument has the type that the function takes")
+            require(result == type_, "the conclusion has the type that the function gives")
+            require(trace == m.trace + n.trace + latent, "the trace types join in order")
 
+        case ("transform", Transform(function, Sample()), (t, s), _):
+            # [] ⊢ T : τ → τ   T is diffeomorphic
+            #   ⟹  [sⱼ ∼ D] ⊢ transform sample D by T : real^(t,{sⱼ})
+            require(conditions.has_sugar_rules, "the system has a rule for `transform`")
+            require(isinstance(t.type, Arrow) and t.type.argument == t.type.result, "T : τ → τ")
+            require(is_diffeomorphic(function), "T is diffeomorphic")
+            require(s.rule == "sample", "the sample is typed by its own rule")
+            require((trace, type_) == (s.trace, s.type), "the conclusion is typed as the sample")
 
-def _binary(name: str, a: Base, b: Base, c: Base, system: str) -> bool:
-    if name not in ("add", "mul") or not a.positive == b.positive == c.positive:
-        return False
-    x, y, z = _annotations(a, b, c)
-    if system == "unif" and z.safe:
-        disjoint = not x.samples & y.samples
-        return bool(x.safe and y.safe and disjoint and z.samples == x.samples | y.samples)
-    return bool(x == y == z and not (system == "sgd" and name == "add" and z == 1))
+        case ("fold", Fold(_, argument, primitive, count), (_, m), Base(_, Safety(safe))):
+            # Σ ⊢ M : ι^(t,Δ)  ⟹  Σ ⊢ Mⁿ : ι^(t,Δ)   and   Σ ⊢ times(n, M) : ι^(t,Δ)
+            require(safe, "M is a safe guard")
+            require(step.term == fold(primitive, count, argument), "the term is this sugar")
+            require((trace, type_) == (m.trace, m.type), "the conclusion is typed as M")
 
-
-def _unary(name: str, a: Base, b: Base, system: str) -> bool:
-    positive = {
-        "neg": (False, False),
-        "inv": (True, True),
-        "exp": (False, True),
-        "log": (True, False),
-    }
-    if positive.get(name) != (a.positive, b.positive) or (system == "poly" and name != "neg"):
-        return False
-    if system == "sgd":
-        allowed = {
-            "neg": [(0, 0)],
-            "inv": [(0, 0), (1, 1)],
-            "exp": [(0, 1)],
-            "log": [(0, 0), (1, 0)],
-        }
-        return (a.annotation, b.annotation) in allowed[name]
-    return a.annotation == b.annotation
+        case _:
+            require(False, "the term, the premises and the type have the rule's form")
 
 
 def is_subtype(a: Type, b: Type, system: str) -> bool:
-    if isinstance(a, Arrow) and isinstance(b, Arrow):
-        return (
-            a.trace == b.trace
-            and is_subtype(b.argument, a.argument, system)
-            and is_subtype(a.result, b.result, system)
-        )
-    if isinstance(a, Arrow) or isinstance(b, Arrow) or (b.positive and not a.positive):
-        return False
-    x, y = _annotations(a, b)
-    if system == "unif":
-        return bool((x.safe or not y.safe) and not x.samples & ~y.samples)
-    return bool(x == y or (a.positive and x < y))
+    match a, b:
+        case (Arrow() as a, Arrow() as b):
+            # τ₁' ⊑ τ₁   τ₂ ⊑ τ₂'  ⟹  (τ₁ • Σ → τ₂) ⊑ (τ₁' • Σ → τ₂')
+            return (
+                a.trace == b.trace
+                and is_subtype(b.argument, a.argument, system)
+                and is_subtype(a.result, b.result, system)
+            )
+        case (Base() as a, Base() as b):
+            # cond. subt.  ⟹  ι^α ⊑ ι^α'   and   pos^α ⊑ real^α'
+            return (a.positive or not b.positive) and PRINTED[system].subtype(a, b)
+    return False
 
 
-def _is_safe(type_: Type) -> bool:
-    if isinstance(type_, Arrow):
-        return not type_.trace and _is_safe(type_.argument) and _is_safe(type_.result)
-    return type_.annotation != 1
+def _is_safe(type_: Type, system: str) -> bool:
+    """σ ::= ι^α | σ • [] → σ, with the annotations that the system calls safe."""
+    if isinstance(type_, Base):
+        return PRINTED[system].safe(type_.annotation)
+    return not type_.trace and _is_safe(type_.argument, system) and _is_safe(type_.result, system)
 
 
-def _well_formed(type_: Type, system: str) -> bool:
-    if isinstance(type_, Arrow):
-        return _well_formed(type_.argument, system) and _well_formed(type_.result, system)
-    if system == "unif":
-        return isinstance(type_.annotation, Safety)
-    return type_.annotation in ((0, 1) if system == "sgd" else (None,))
+def _is_type(type_: Type, system: str) -> bool:
+    if isinstance(type_, Base):
+        return PRINTED[system].is_annotation(type_.annotation)
+    return _is_type(type_.argument, system) and _is_type(type_.result, system)
 
 
-def _annotations(*types: Base) -> list[Any]:
-    return [type_.annotation for type_ in types]
+def _is_about_subterms(step: Derivation) -> bool:
+    parts = (step.term,) if step.rule == "sub" else children(step.term)
+    return len(parts) == len(step.premises) and all(
+        premise.term is part or premise.term == part
+        for premise, part in zip(step.premises, parts, strict=True)
+    )
+
+
+def _signature(type_: Type) -> list[Base] | None:
+    """ι₁, …, ιₙ, if the type is ι₁ → … → ιₙ and no call draws."""
+    bases = []
+    while isinstance(type_, Arrow):
+        if type_.trace or not isinstance(type_.argument, Base):
+            return None
+        bases.append(type_.argument)
+        type_ = type_.result
+    return [*bases, type_]

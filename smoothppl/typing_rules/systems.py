@@ -3,6 +3,9 @@
 The paper's figures: generic, appendix C.3; poly, appendix C.2; sgd, appendix C.4; unif, appendix D.
 An entry for a primitive gives the least instance of its rule that could take arguments with the
 given annotations; the arguments must then be subtypes of what that instance takes.
+
+    p, q       whether an argument is pos        e, e1, e2   an annotation of `sgd`: 0 or 1
+    a, b       a `Base`, or its `Safety`         cond. X     the paper's name for a side condition
 """
 
 from collections.abc import Callable, Mapping
@@ -10,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from smoothppl.syntax.distributions import Distribution
-from smoothppl.typing_rules.types import Annotation, Base, Safety
+from smoothppl.typing_rules.types import Annotation, Base, Safety, are_disjoint, singleton
 
 # From a primitive's arguments to an instance of its rule: the arguments, and then the result.
 Rule = Callable[..., tuple[Any, ...]]
@@ -88,7 +91,7 @@ def _join_safety(a: Safety, b: Safety) -> Safety:
 
 
 def _binary_safety(a: Safety, b: Safety) -> tuple[Safety, ...]:
-    if a.safe and b.safe and not a.samples & b.samples:
+    if a.safe and b.safe and are_disjoint(a.samples, b.samples):
         return a, b, Safety(True, a.samples | b.samples)
     return (Safety(False, a.samples | b.samples),) * 3
 
@@ -104,7 +107,7 @@ UNIF = System(
     join=_join_safety,
     subtype=lambda a, b: _join_safety(a.annotation, b.annotation) == b.annotation,
     constant=Safety(False),
-    sample=lambda name: Safety(True, 1 << name),
+    sample=lambda name: Safety(True, singleton(name)),
     guard=lambda annotation: annotation.safe,
     sugar_rules=True,
 )

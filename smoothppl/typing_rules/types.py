@@ -2,6 +2,10 @@
 
     τ ::= ι^α | τ • Σ → τ        ι ::= real | pos        Σ ::= [D₁, …, Dₙ]
 
+    ι^α          `Base`: a number, of the base type ι, with the annotation α
+    Σ            `Trace`: the distributions that a term draws from, in order
+    τ • Σ → τ'   `Arrow`: a function from τ to τ' that draws Σ when it is called
+
 The annotation α is None in `basic` and `poly`, 0 or 1 in `sgd`, and a `Safety` in `unif`.
 """
 
@@ -73,9 +77,10 @@ EMPTY = Trace()
 
 @dataclass(frozen=True, slots=True)
 class Safety:
-    """The annotation (g, Δ) of `unif`. Bit j of `samples` says that sample j is in Δ.
+    """The annotation (g, Δ) of `unif`: whether the term is a safe guard, and its samples.
 
     A sample's name j is its place among the `sample`s of the core term, counted from the left.
+    A set Δ of names is an integer with bit j set for each member j, so that Δ₁ | Δ₂ is the union.
     """
 
     safe: bool
@@ -85,6 +90,23 @@ class Safety:
         names = [f"s{j + 1}" for j, bit in enumerate(bin(self.samples)[:1:-1]) if bit == "1"]
         shown = names if len(names) <= 6 else [*names[:3], "…", names[-1]]
         return f"{'t' if self.safe else 'f'},{{{','.join(shown)}}}"
+
+
+def singleton(name: int) -> int:
+    """Δ = {sⱼ}"""
+    return 1 << name
+
+
+def is_singleton(samples: int) -> bool:
+    return samples.bit_count() == 1
+
+
+def are_disjoint(samples: int, others: int) -> bool:
+    return not samples & others
+
+
+def is_subset(samples: int, others: int) -> bool:
+    return not samples & ~others
 
 
 Annotation: TypeAlias = int | Safety | None

@@ -2,7 +2,7 @@
 
 The result is an outline of every derivation of the term, in any system: which rule stands where,
 and what each unknown base type is computed from. Subsumption is needed only on arguments and
-branches.
+branches. The notation of the rules is explained in `checker`.
 """
 
 from __future__ import annotations
