@@ -1,4 +1,7 @@
-"""The compilation of `if` for first-order programs (paper, section 7)."""
+"""The compilation of `if` for first-order programs (paper, section 7).
+
+`M ⇝ M'` says that M compiles to M'. σ_η(x) is the logistic function of x / η.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,9 @@
-"""What `if` means at a base type: exactly (paper, section 2.3) and smoothed (section 3.2)."""
+"""What `if` means at a base type: exactly (paper, section 2.3) and smoothed (section 3.2).
+
+η        the accuracy coefficient: the width over which the branches are blended
+σ        a sigmoid, and σ_η(x) = σ(x / η)
+⟦M⟧η     the smoothed meaning of the term M
+"""
 
 from collections.abc import Callable
 

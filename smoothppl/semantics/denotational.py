@@ -1,7 +1,11 @@
 """The denotational value semantics ⟦Γ | Σ ⊢ M : τ⟧ (paper, section 2.3).
 
-It is compositional over the typing derivation: each premise gets the part of the trace that its
-trace type measures out. A function denotes a Python function of an argument and a trace.
+    ⟦M⟧(γ, s)   the meaning of M, given values γ for its variables and a trace s
+    s₁ ++ s₂    one trace after another            θ       the parameters
+    L, M, N     terms; in the code, `m` and `n` are the derivations or the meanings of M and N
+
+The meaning is compositional over the typing derivation: each premise gets the part of the trace
+that its trace type measures out. A function denotes a Python function of an argument and a trace.
 """
 
 from __future__ import annotations
@@ -39,6 +43,7 @@ def interpret(
 
     def meaning(step: Derivation, gamma: HashTrieMap[str, Any], s: Sequence[N]) -> Any:
         if step.rule == "sub":
+            # A subtype's values are values of the larger type.
             return meaning(step.premises[0], gamma, s)
         match step.term:
             case App():
@@ -47,19 +52,25 @@ def interpret(
                 s1, s2, s3 = _split(s, m.trace.length, n.trace.length)
                 return meaning(m, gamma, s1)(meaning(n, gamma, s2), s3)
             case Prim(name, span=at):
+                # ⟦op⟧(γ, []) is op itself, curried, and it draws nothing
                 if ARITY[name] == 1:
                     return lambda x, _: numbers.apply(name, (x,), at)
                 return lambda x, _: lambda y, _: numbers.apply(name, (x, y), at)
             case Var(name):
+                # ⟦x⟧(γ, []) = γ(x)
                 return gamma[name]
             case Const(value):
+                # ⟦r⟧(γ, []) = r
                 return numbers.constant(value)
             case Param(name):
+                # ⟦θᵢ⟧(γ, []) = θᵢ
                 return params[name]
             case Lam(name):
                 # ⟦λy. M⟧(γ, []) = (v, s) ↦ ⟦M⟧((γ, v), s)
                 return lambda v, later: meaning(step.premises[0], gamma.insert(name, v), later)
             case If(span=at):
+                # ⟦if L < 0 then M else N⟧(γ, s₁ ++ s₂ ++ s₃)
+                #   = ⟦M⟧(γ, s₂) if ⟦L⟧(γ, s₁) < 0, else ⟦N⟧(γ, s₃); smoothing blends the two
                 guard, m, n = step.premises
                 s1, s2, s3 = _split(s, guard.trace.length, m.trace.length)
                 r = meaning(guard, gamma, s1)

@@ -1,45 +1,137 @@
-"""The big-step, call-by-value operational semantics M ⇓ V (paper, section 2.4 and appendix A.3).
+"""The big-step, call-by-value operational semantics (paper, section 2.4 and appendix A.3).
 
-It works by substitution on terms, knows nothing of types, and takes samples from the trace from
-left to right. `run(M, σ)` evaluates M[σ]: a substitution is pushed into a term as evaluation
-reaches its parts, so that a chain of `let`s costs one pass and not one for each `let`.
+    M ⇓ V        the closed term M evaluates to the value V
+    L, M, N      terms                       V, V'   values (see `values`)
+    r            a number                    op      a primitive
+    M[V/x]       M with V in place of x      P  ⟹  C  from the premises P, conclude C
+
+The paper's judgement also carries a trace and a weight. In every rule, the trace is the premises'
+traces joined from left to right, and the weight is the product of theirs. So the rules below leave
+both out: `Evaluator` reads one trace from left to right, and notes each sample's density.
+
+Evaluation works by substitution on terms, and knows nothing of types.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from rpds import HashTrieMap
-
 from smoothppl.semantics.numbers import N, Numbers
+from smoothppl.semantics.values import Abstraction, Numeral, Partial, written_out
 from smoothppl.syntax.errors import Error
-from smoothppl.syntax.substitution import Substitution, substitute_avoiding
+from smoothppl.syntax.substitution import substitute_closed
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
 
 
-@dataclass(frozen=True, slots=True, eq=False, repr=False)
-class Numeral(Term):
-    """The value r, in the number domain of the run."""
+def reduce(
+    term: Term,
+    numbers: Numbers[N],
+    params: Mapping[str, N],
+    trace: Sequence[N],
+    *,
+    derivation: bool = False,
+) -> Outcome:
+    """The V and w for which M ⇓ V with weight w, using exactly `trace`."""
+    evaluator = (_Recorder if derivation else Evaluator)(numbers, params, trace)
+    return evaluator.outcome(term)
 
-    number: Any
+
+class Evaluator:
+    """The rules, with the parameters and the trace of one run."""
+
+    def __init__(
+        self, numbers: Numbers[Any], params: Mapping[str, Any], trace: Sequence[Any]
+    ) -> None:
+        self.numbers, self.params, self.trace = numbers, params, trace
+        self.log_densities: list[float] = []  # one for each sample taken so far
+
+    def evaluate(self, term: Term) -> Term:
+        match term:
+            case App(function, argument):
+                # M ⇓ V   N ⇓ V'   V V' ⇓ V''  ⟹  M N ⇓ V''
+                return self.apply(self.evaluate(function), self.evaluate(argument), term)
+            case If(guard, below, otherwise):
+                # L ⇓ r   M ⇓ V   N ⇓ V'  ⟹  if L < 0 then M else N ⇓ (V if r < 0, else V')
+                r, v, v_ = self.evaluate(guard), self.evaluate(below), self.evaluate(otherwise)
+                return self.choose(r, v, v_, term)
+            case Sample(distribution):
+                # sample D ⇓ s, with the trace [s] and the weight pdf_D(s)
+                s = self.next_sample(term)
+                self.log_densities.append(distribution.log_density(float(s)))
+                return Numeral(s)
+            case Const(value):
+                # r ⇓ r
+                return Numeral(self.numbers.constant(value))
+            case Param(name):
+                # θᵢ ⇓ its value in this run
+                return Numeral(self.params[name])
+            case Prim(name):
+                # op ⇓ op
+                return Partial(name, ())
+            case Lam():
+                # λx. M ⇓ λx. M
+                return Abstraction(term)
+            case Numeral() | Abstraction() | Partial():
+                # V ⇓ V
+                return term
+        raise _no_rule(term)
+
+    def apply(self, function: Term, argument: Term, term: Term) -> Term:
+        match function, argument:
+            case (Abstraction(Lam(name, body)), value):
+                # M[V/x] ⇓ V'  ⟹  (λx. M) V ⇓ V'
+                return self.evaluate(substitute_closed(body, name, value))
+            case (Partial(name, operands), Numeral(r)) if len(operands) + 1 < ARITY[name]:
+                # op r ⇓ op r, for + and ·
+                return Partial(name, (*operands, r))
+            case (Partial(name, operands), Numeral(r)):
+                # op r ⇓ op(r), for −, ⁻¹, exp and log      op r₁ r₂ ⇓ op(r₁, r₂), for + and ·
+                return Numeral(self.numbers.apply(name, (*operands, r), term.span))
+        raise _no_rule(term)
+
+    def choose(self, guard: Term, below: Term, otherwise: Term, term: Term) -> Term:
+        match guard:
+            case Numeral() if guard.is_undefined:
+                # Not in the paper, whose typed terms are never undefined.
+                return _undefined(below, guard)
+            case Numeral(r):
+                return below if r < 0 else otherwise
+        raise _no_rule(term)
+
+    def next_sample(self, term: Term) -> Any:
+        if len(self.log_densities) == len(self.trace):
+            raise Stuck("the trace is too short", term.span)
+        return self.trace[len(self.log_densities)]
+
+    def outcome(self, term: Term) -> Outcome:
+        """Evaluates a whole program, which must use up the trace."""
+        value = self.evaluate(term)
+        if len(self.log_densities) < len(self.trace):
+            raise Stuck("the trace is too long", term.span)
+        result = value.number if isinstance(value, Numeral) else written_out(value)
+        return Outcome(result, _log_product(self.log_densities), None)
 
 
-@dataclass(frozen=True, slots=True, eq=False, repr=False)
-class Abstraction(Term):
-    """The value λx. M. It is closed, so later substitutions pass it by."""
+class _Recorder(Evaluator):
+    """The same rules, with a `Step` noted for each use of one."""
 
-    term: Lam
+    def outcome(self, term: Term) -> Outcome:
+        self.premises: list[Step] = []
+        outcome = super().outcome(term)
+        return Outcome(outcome.value, outcome.log_weight, self.premises[0])
 
-
-@dataclass(frozen=True, slots=True, eq=False, repr=False)
-class Partial(Term):
-    """A bare or partly applied primitive. The paper omits these values, but totality needs them."""
-
-    name: str
-    operands: tuple[Any, ...]
+    def evaluate(self, term: Term) -> Term:
+        siblings, self.premises, first = self.premises, [], len(self.log_densities)
+        value = super().evaluate(term)
+        rule = {If: "if", Sample: "sample"}.get(type(term), "app" if self.premises else "value")
+        used = tuple(float(s) for s in self.trace[first : len(self.log_densities)])
+        weight = _log_product(self.log_densities[first:])
+        step = Step(rule, written_out(term), written_out(value), used, weight, tuple(self.premises))
+        self.premises = [*siblings, step]
+        return value
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -85,86 +177,8 @@ class Stuck(Error):
     exit_status = 1
 
 
-def reduce(
-    term: Term,
-    numbers: Numbers[N],
-    params: Mapping[str, N],
-    trace: Sequence[N],
-    *,
-    derivation: bool = False,
-) -> Outcome:
-    """The V and w for which M ⇓ V with weight w, using exactly `trace`."""
-    log_densities: list[float] = []  # of the samples taken so far
-    premises: list[list[Step]] = [[]]
-
-    def evaluate(term: Term, pending: Substitution) -> Term:
-        match term:
-            case App(Lam(name, body), argument) if not derivation:
-                # The last rule, without first building the value λx. M[σ].
-                return run(body, pending.insert(name, run(argument, pending)))
-            case App(function, argument):
-                return call(run(function, pending), run(argument, pending), term)
-            case Prim(name):
-                return Partial(name, ())
-            case Var(name) if name in pending:
-                return pending[name]
-            case Const(value):
-                return Numeral(numbers.constant(value))
-            case Param(name):
-                return Numeral(params[name])
-            case Lam():
-                closed = substitute_avoiding(term, pending, frozenset())
-                assert isinstance(closed, Lam)
-                return Abstraction(closed)
-            case Numeral() | Abstraction() | Partial():
-                # V ⇓ V
-                return term
-            case If(guard, below, otherwise):
-                # L ⇓ r   M ⇓ V   N ⇓ V'  ⟹  if L < 0 then M else N ⇓ (V if r < 0 else V')
-                r, v, v_ = run(guard, pending), run(below, pending), run(otherwise, pending)
-                if isinstance(r, Numeral):
-                    return _undefined(v, r) if r.number != r.number else v if r.number < 0 else v_
-            case Sample(distribution):
-                # sample D ⇓ s, with trace [s] and weight pdf_D(s)
-                if len(log_densities) == len(trace):
-                    raise Stuck("the trace is too short", term.span)
-                s: Any = trace[len(log_densities)]
-                log_densities.append(distribution.log_density(float(s)))
-                return Numeral(s)
-        raise Stuck("no rule of the operational semantics applies", term.span)
-
-    def call(function: Term, argument: Term, term: Term) -> Term:
-        match function, argument:
-            case (Partial(name, operands), Numeral(r)):
-                # M₁ ⇓ r₁   M₂ ⇓ r₂  ⟹  M₁ ∘ M₂ ⇓ r₁ ∘ r₂      M ⇓ r  ⟹  op M ⇓ op(r)
-                if len(operands) + 1 < ARITY[name]:
-                    return Partial(name, (*operands, r))
-                return Numeral(numbers.apply(name, (*operands, r), term.span))
-            case (Abstraction(Lam(name, body)), _):
-                # M ⇓ λx. M'   N ⇓ V'   M'[V'/x] ⇓ V  ⟹  M N ⇓ V
-                return run(body, HashTrieMap({name: argument}))
-        raise Stuck("no rule of the operational semantics applies", term.span)
-
-    def record(term: Term, pending: Substitution) -> Term:
-        first = len(log_densities)
-        premises.append([])
-        value = evaluate(term, pending)
-        closed = _plain(substitute_avoiding(term, pending, frozenset()))
-        used = tuple(float(s) for s in trace[first : len(log_densities)])  # type: ignore[arg-type]
-        rule = {If: "if", Sample: "sample"}.get(type(term), "app" if premises[-1] else "value")
-        weight, above = _log_product(log_densities[first:]), tuple(premises.pop())
-        premises[-1].append(Step(rule, closed, _plain(value), used, weight, above))
-        return value
-
-    run = record if derivation else evaluate
-    value = run(term, HashTrieMap())
-    if len(log_densities) < len(trace):
-        raise Stuck("the trace is too long", term.span)
-    return Outcome(
-        value.number if isinstance(value, Numeral) else _plain(value),
-        _log_product(log_densities),
-        premises[0][0] if derivation else None,
-    )
+def _no_rule(term: Term) -> Stuck:
+    return Stuck("no rule of the operational semantics applies", term.span)
 
 
 def _log_product(log_densities: list[float]) -> float:
@@ -177,21 +191,3 @@ def _undefined(like: Term, nan: Numeral) -> Term:
     if isinstance(like, Numeral):
         return nan
     return Abstraction(Lam("x", If(nan, App(like, Var("x")), nan)))
-
-
-def _plain(term: Term) -> Term:
-    """`term` with the values in it written in the paper's syntax."""
-    match term:
-        case Numeral(number):
-            return Const(float(number))
-        case Abstraction(function):
-            return _plain(function)
-        case Partial(name, operands):
-            return App(Prim(name), Const(float(operands[0]))) if operands else Prim(name)
-        case Lam(name, body):
-            return Lam(name, _plain(body), span=term.span)
-        case App(function, argument):
-            return replace(term, function=_plain(function), argument=_plain(argument))
-        case If(guard, below, otherwise):
-            return If(_plain(guard), _plain(below), _plain(otherwise), span=term.span)
-    return term

@@ -1,4 +1,8 @@
-"""The smoothed value semantics ⟦M⟧η (paper, section 3.3)."""
+"""The smoothed value semantics ⟦M⟧η (paper, section 3.3).
+
+⟦M⟧η(θ, s) is the value of M at the parameters θ on the trace s, with every `if` blended over the
+width η.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

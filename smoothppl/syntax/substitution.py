@@ -1,4 +1,7 @@
-"""Free variables and capture-avoiding substitution, M[N/x] (paper, appendix A.3)."""
+"""Free variables and capture-avoiding substitution (paper, appendix A.3).
+
+M[N/x] is the term M with N in place of each free x.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,6 +31,11 @@ def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
     """`term` with its free variables replaced, renaming each binder that would capture."""
     exposed = {name for new in replacements.values() for name in free_variables(new)}
     return substitute_avoiding(term, HashTrieMap(replacements), frozenset(exposed))
+
+
+def substitute_closed(term: Term, name: str, closed: Term) -> Term:
+    """M[V/x] for a V with no free variables, which no binder can capture."""
+    return substitute_avoiding(term, HashTrieMap({name: closed}), frozenset())
 
 
 def substitute_avoiding(term: Term, replacements: Substitution, exposed: frozenset[str]) -> Term:

@@ -2,6 +2,9 @@
 
     M ::= x | θ | r | + | · | − | ⁻¹ | exp | log | if M < 0 then M else M | sample D | λx. M | M M
 
+    x   a variable (`Var`)       θ   a parameter (`Param`)     r   a number (`Const`)
+    D   a distribution           λx. M   `Lam`                 M M `App`; the six primitives, `Prim`
+
 `Transform` and `Fold` are applications that remember which of the paper's sugar they stand for
 (section 5.1), because `unif` has a rule for each. To everything else they are an `App`.
 """
@@ -13,6 +16,7 @@ import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from typing import TypeAlias
 
 from smoothppl.syntax import limits
 from smoothppl.syntax.distributions import Distribution
@@ -46,6 +50,10 @@ class Term:
         from smoothppl.syntax.printer import show_term
 
         return show_term(self)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """`pickle` and `deepcopy` recurse, so they are given the term as a flat list."""
+        return _rebuilt, (_flattened(self),)
 
     def __call__(self, *arguments: Term | float) -> Term:
         return apply(self, *map(as_term, arguments))
@@ -212,3 +220,32 @@ def _label(term: Term) -> tuple[object, ...]:
     names: tuple[str, ...] = type(term).__match_args__
     fields = (getattr(term, name) for name in names)
     return type(term), *(value for value in fields if not isinstance(value, Term))
+
+
+# A node's class and span, and its fields in order. A subterm stands as [its row's number].
+_Row: TypeAlias = tuple[type[Term], Span | None, list[object]]
+
+
+def _flattened(root: Term) -> list[_Row]:
+    """One row for each node, children first. A node that is shared has one row."""
+    rows: list[_Row] = []
+    numbered: dict[int, int] = {}
+    waiting = [root]
+    while waiting:
+        term = waiting.pop()
+        names: tuple[str, ...] = type(term).__match_args__
+        fields = [getattr(term, name) for name in names]
+        if missing := [x for x in fields if isinstance(x, Term) and id(x) not in numbered]:
+            waiting += [term, *missing]
+        elif id(term) not in numbered:
+            numbered[id(term)] = len(rows)
+            flat = [[numbered[id(x)]] if isinstance(x, Term) else x for x in fields]
+            rows.append((type(term), term.span, flat))
+    return rows
+
+
+def _rebuilt(rows: list[_Row]) -> Term:
+    terms: list[Term] = []
+    for kind, span, fields in rows:
+        terms.append(kind(*[terms[x[0]] if isinstance(x, list) else x for x in fields], span=span))
+    return terms[-1]

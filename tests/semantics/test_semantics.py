@@ -1,6 +1,8 @@
 """Each rule and clause against a value worked out by hand or by mpmath."""
 
+import copy
 import math
+import pickle
 
 import mpmath
 import numpy as np
@@ -267,3 +269,11 @@ def test_stop_hides_a_gradient_and_an_unused_parameter_has_none():
         assert value_and_gradient(product, numbers, [numbers.constant(3)] * 2) == (9, [3, 0])
     assert value_and_gradient(lambda boxes, at: boxes.constant(4 + len(at)), FLOATS, []) == (4, [])
     assert differentiable(FLOATS) is differentiable(FLOATS)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_term_of_any_depth_can_be_copied(copied):
+    term = sp.parse("param t : real; " + " + ".join(["t^2"] * 3000)).term
+    twin = copied(term)
+    assert twin == term and twin is not term
+    assert (twin.argument.span.start, twin.argument.count) == (term.argument.span.start, 2)
