@@ -1,6 +1,7 @@
 """`smoothppl check`"""
 
 import argparse
+from collections.abc import Callable
 
 from smoothppl.cli.arguments import add_program, program_from
 from smoothppl.cli.output import emit_json, show
@@ -8,12 +9,13 @@ from smoothppl.interpreter.guarantee_text import report_text
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.inputs import one_of
 from smoothppl.stack import deep
-from smoothppl.typing_rules.rendering import as_latex, as_text
+from smoothppl.typing_rules.derivations import Derivation
+from smoothppl.typing_rules.rendering import as_latex
 from smoothppl.typing_rules.systems import SYSTEMS
 
 EXAMPLE = "smoothppl check elbo --system unif"
 
-_RENDERERS = {"text": as_text, "latex": as_latex}
+_RENDERERS: dict[str, Callable[[Derivation], str]] = {"text": str, "latex": as_latex}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

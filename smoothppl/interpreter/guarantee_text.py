@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from smoothppl.graph.analysis.findings import Finding, summarised
-from smoothppl.interpreter.guarantees import NEEDS, Report, SystemVerdict
+from smoothppl.interpreter.verdicts import NEEDS, Guarantees, SystemVerdict, Verdicts
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.typing_rules.inference.explanations import LOST
 
@@ -27,7 +27,7 @@ _SOURCES = {
 }
 
 
-def report_text(report: Report, system: str = "basic") -> str:
+def report_text(report: Verdicts, system: str = "basic") -> str:
     """A rejection by `system` is shown in full, and those by the others in a line each."""
     parts = [] if report.trace is None else [f"trace  {_trace(report.trace)}"]
     parts.append("\n".join(_guarantees(report)))
@@ -37,7 +37,17 @@ def report_text(report: Report, system: str = "basic") -> str:
     return "\n\n".join(parts + _details(report, report.systems[system]))
 
 
-def _guarantees(report: Report) -> list[str]:
+def summary(guarantees: Guarantees, has_conditional: bool) -> str:
+    shown = dict(vars(guarantees))
+    if not has_conditional:
+        del shown["uniform_convergence"]
+    given = ", ".join(name for name, holds in shown.items() if holds) or "none"
+    if missing := ", ".join(name for name, holds in shown.items() if not holds):
+        given += f"; not shown: {missing} (`check` says why)"
+    return f"guarantees: {given}"
+
+
+def _guarantees(report: Verdicts) -> list[str]:
     lines = ["guarantees, for every compact Θ" if report.has_open_ranges else "guarantees"]
     for name, sources in report.given_by.items():
         answer = "not shown"
@@ -53,7 +63,7 @@ def _guarantees(report: Report) -> list[str]:
     return lines
 
 
-def _systems(report: Report) -> list[str]:
+def _systems(report: Verdicts) -> list[str]:
     lines = ["the paper's type systems (sufficient for a guarantee, not necessary)"]
     for name, verdict in report.systems.items():
         answer = f"yes  {verdict.type}" if verdict.ok else f"no   {_line(_rejection(verdict))}"
@@ -61,7 +71,7 @@ def _systems(report: Report) -> list[str]:
     return lines
 
 
-def _conditions(report: Report) -> list[str]:
+def _conditions(report: Verdicts) -> list[str]:
     lines = ["the analysis of the unfolded program"]
     for name, fault in report.conditions.items():
         if fault is None:
@@ -75,7 +85,7 @@ def _conditions(report: Report) -> list[str]:
     return lines
 
 
-def _details(report: Report, asked: SystemVerdict) -> list[str]:
+def _details(report: Verdicts, asked: SystemVerdict) -> list[str]:
     lost: dict[Finding, list[str]] = {}
     for name in NEEDS:
         for fault in report.obstacles(name):

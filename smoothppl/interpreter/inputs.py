@@ -38,6 +38,14 @@ def checked_program(program: Any) -> Program:
     return program
 
 
+def with_parameters(program: Any) -> Program:
+    """`program`, if it is one that has something to optimise."""
+    if not checked_program(program).start:
+        note = "declare one, as in `param theta : real = 0;`"
+        raise InputError(f"{program.name} has no parameters to optimise", note=note)
+    return checked_program(program)
+
+
 def theta_from(program: Program, params: Params | None, *, partial: bool = False) -> list[float]:
     """The parameters in the order of `program.elements`. One number fills a vector.
 

@@ -6,23 +6,24 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from smoothppl.graph.draws import Floats
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable, writing
 from smoothppl.optimisation.experiments.measurements import exact_objective
+from smoothppl.optimisation.settings import Settings
+from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import printable
 
 if TYPE_CHECKING:
     from smoothppl.interpreter.accuracy import Gap
-    from smoothppl.optimisation.experiments.comparison import Row
     from smoothppl.optimisation.profiles import Profile
-    from smoothppl.optimisation.runs import Run
 
 File = str | os.PathLike[str]
 
@@ -32,6 +33,30 @@ _DASHES = ("--", "-", ":", "-.")  # for each η, in the paper's order
 _SUFFIXES = (".png", ".pdf", ".svg")
 _SAMPLES = 1000
 _LABELLED_PARAMETERS, _DRAWN_PARAMETERS = 8, 200
+
+
+class DrawnRun(Protocol):
+    """What is drawn of a `Run`."""
+
+    @property
+    def program(self) -> Program: ...
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def path(self) -> Mapping[int, Floats]: ...
+
+
+class DrawnRow(Protocol):
+    """What is drawn of a row of a `Comparison`."""
+
+    @property
+    def label(self) -> str: ...
+    @property
+    def estimator(self) -> str: ...
+    @property
+    def eta(self) -> float | None: ...
+    @property
+    def trajectory(self) -> Mapping[int, float | None]: ...
 
 
 class _Figure(Figure):
@@ -56,12 +81,12 @@ def written(figure: Figure, path: File | None) -> Figure:
     return figure
 
 
-def of_run(run: "Run") -> Figure:
+def of_run(run: DrawnRun) -> Figure:
     settings, path = run.settings, run.path
     figure, left, right = _panels(f"{run.program.name}: {settings.estimator}")
     objective = exact_objective(run.program, settings.engine, settings.seed)
     trajectory = {step: objective(theta, _SAMPLES).value for step, theta in path.items()}
-    left.plot(*_series(trajectory), color=COLOURS[settings.estimator])
+    left.plot(*_series(trajectory), color=COLOURS.get(settings.estimator, "black"))
     left.set(xlabel="step", ylabel=f"exact objective ({_SAMPLES:,} common samples)")
     _scale(left, _series(trajectory)[1])
     names = [_text(element.name) for element in run.program.elements]
@@ -73,7 +98,7 @@ def of_run(run: "Run") -> Figure:
     return figure
 
 
-def of_comparison(name: str, rows: Sequence["Row"]) -> Figure:
+def of_comparison(name: str, rows: Sequence[DrawnRow]) -> Figure:
     """The whole of each run and, beside it, the second half of those that end close together."""
     figure, whole, late = _panels(name)
     dashes = itertools.cycle(_DASHES if sum(row.eta is not None for row in rows) > 1 else "-")

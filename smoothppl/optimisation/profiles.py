@@ -11,9 +11,9 @@ from smoothppl.graph import quadrature
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.pipeline import graph_of, warn_if_untyped
+from smoothppl.interpreter.guarantees import warn_unless_total
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.optimisation.estimators.by_name import surrogate
-from smoothppl.optimisation.optimising import with_parameters
 from smoothppl.syntax.errors import DomainError, InputError
 from smoothppl.syntax.program import Program
 
@@ -63,7 +63,7 @@ def profile(
     progress: Callable[[int, int], object] | None = None,
 ) -> Profile:
     """By quadrature where that is feasible and `samples` is None, and else on common samples."""
-    warn_if_untyped(with_parameters(program))
+    warn_unless_total(inputs.with_parameters(program))
     names = [element.name for element in program.elements]
     if against is not None and f"{against}[0]" in names:
         against = f"{against}[0]"

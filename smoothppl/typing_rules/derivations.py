@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import html
 from dataclasses import dataclass
 
-from smoothppl.syntax.terms import Term
-from smoothppl.typing_rules.types import Trace, Type
+from smoothppl.syntax.errors import LimitError
+from smoothppl.syntax.printer import show_term
+from smoothppl.syntax.terms import Lam, Term
+from smoothppl.typing_rules.types import Arrow, Trace, Type
+
+SHOWN_STEPS = 20_000  # each step shows its term, so the text grows with the square of the size
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -29,13 +34,39 @@ class Derivation:
     premises: tuple[Derivation, ...] = ()
 
     def __str__(self) -> str:
-        from smoothppl.typing_rules.rendering import as_text
-
-        return as_text(self)
+        """One judgement a line, each above its premises; `lam` shows what it adds to Γ."""
+        lines = []
+        for depth, step in self.steps():
+            indent = "  " * depth if depth < 40 else f"{' ' * 80}({depth}) "
+            trace, term = shortened(str(step.trace)), shortened(show_term(step.term))
+            line = f"{indent}{step.rule}: {trace} ⊢ {term} : {step.type}"
+            lines.append(line + ("   with {} : {}".format(*step.binding) if step.binding else ""))
+        return "\n".join(lines)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from smoothppl.typing_rules.rendering import as_html
+        return f"<pre>{html.escape(str(self))}</pre>"
 
-        return as_html(self)
+    @property
+    def binding(self) -> tuple[str, Type] | None:
+        """The variable that a `lam` rule adds to Γ, with its type."""
+        if self.rule == "lam" and isinstance(self.term, Lam) and isinstance(self.type, Arrow):
+            return self.term.name, self.type.argument
+        return None
+
+    def steps(self) -> list[tuple[int, Derivation]]:
+        """Every use of a rule with its depth, each before its premises. It does not recurse."""
+        steps, waiting = [], [(0, self)]
+        while waiting:
+            depth, step = waiting.pop()
+            steps.append((depth, step))
+            if len(steps) > SHOWN_STEPS:
+                limit = f"the limit of {SHOWN_STEPS:,} steps for display"
+                raise LimitError(f"the derivation is past {limit}")
+            waiting.extend((depth + 1, premise) for premise in reversed(step.premises))
+        return steps
+
+
+def shortened(text: str, width: int = 60) -> str:
+    return text if len(text) <= width else f"{text[: width - 4]} ..."

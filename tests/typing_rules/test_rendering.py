@@ -1,13 +1,11 @@
 import pytest
 
 import smoothppl as sp
-from smoothppl.typing_rules.rendering import as_latex, as_text
+from smoothppl.typing_rules.rendering import as_latex
 
 
 def test_text():
-    assert as_text(sp.check(sp.parse("(fun x -> x) (sample normal)")).sgd.derivation).split(
-        "\n"
-    ) == [
+    assert str(sp.check(sp.parse("(fun x -> x) (sample normal)")).sgd.derivation).split("\n") == [
         "app: [normal] ⊢ let x = sample normal in x : real^(0)",
         "  lam: [] ⊢ fun x -> x : real^(0) → real^(0)   with x : real^(0)",
         "    var: [] ⊢ x : real^(0)",
@@ -26,4 +24,4 @@ def test_latex_escapes_names():
 
 def test_a_derivation_too_large_to_show_is_refused():
     with pytest.raises(sp.LimitError):
-        as_text(sp.check(sp.parse("sum i in 0..6000 of 1")).basic.derivation)
+        str(sp.check(sp.parse("sum i in 0..6000 of 1")).basic.derivation)

@@ -10,20 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.loading import EXAMPLES, load
-from smoothppl.interpreter.pipeline import warn_if_untyped
 from smoothppl.optimisation.descent import Descent, Progress
 from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.optimisation.estimators.surrogates import NotApplicable
 from smoothppl.optimisation.experiments import measurements
 from smoothppl.optimisation.experiments.comparison import Comparison, Row, check_folder
 from smoothppl.optimisation.objectives import in_brief
-from smoothppl.optimisation.optimising import with_parameters
 from smoothppl.optimisation.settings import Settings, settings_from
 from smoothppl.syntax.errors import DomainError, InputError
 from smoothppl.syntax.program import Program
 
 # The paper's settings. One of its models has a rate of its own.
+COMPARED = ("smooth", "reparam", "score", "lyy18")
 ETAS = (0.1, 0.15, 0.2)
 RATE = 0.001
 EXAMPLE_RATES = {"xornet": 0.01}
@@ -56,7 +56,13 @@ def compare(
     chosen = _programs(programs)
     starts = [np.array(inputs.theta_from(program, params, partial=True)) for program in chosen]
     common = settings_from(
-        steps=steps, batch=batch, lr=lr, optimiser=optimiser, engine=engine, seed=seed
+        estimator="smooth",
+        steps=steps,
+        batch=batch,
+        lr=lr,
+        optimiser=optimiser,
+        engine=engine,
+        seed=seed,
     )
     variants = _variants(estimator, eta)
     count = (
@@ -65,7 +71,7 @@ def compare(
     if out is not None:
         check_folder(out)
     for program in chosen:
-        warn_if_untyped(program)
+        warn_unless_total(program)
 
     rows: list[Row] = []
     total = len(chosen) * len(variants) * common.steps
@@ -160,20 +166,20 @@ def _programs(given: Sequence[Program | Sequence[Program]]) -> list[Program]:
     flat = [p for item in given for p in (item if isinstance(item, list | tuple) else [item])]
     if not flat:
         raise InputError("no program to compare the estimators on")
-    return [with_parameters(inputs.checked_program(program)) for program in flat]
+    return [inputs.with_parameters(program) for program in flat]
 
 
 def _variants(
     estimator: str | Sequence[str] | None, eta: float | Sequence[float] | None
 ) -> list[tuple[str, float | None]]:
-    names = [estimator] if isinstance(estimator, str) else estimator or list(ESTIMATORS)
+    names = [estimator] if isinstance(estimator, str) else estimator or COMPARED
     given = inputs.numbers_from(ETAS if eta is None else eta, "eta")
     etas = [inputs.positive_number(x, "eta") for x in np.atleast_1d(given).tolist()]
     if not etas:
         raise InputError("eta needs at least one number")
     return [
         (name, width)
-        for name in dict.fromkeys(inputs.one_of(name, "estimator", ESTIMATORS) for name in names)
+        for name in dict.fromkeys(inputs.one_of(name, "estimator", COMPARED) for name in names)
         for width in (dict.fromkeys(etas) if ESTIMATORS[name].smoothed else [None])
     ]
 
