@@ -11,7 +11,8 @@ from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Parameter, Program, default_start
 from smoothppl.syntax.source import Source
 from smoothppl.syntax.surface.constants import BUILTINS, Constants, vector_of
-from smoothppl.syntax.surface.expansion import Expander, Lets, wrap
+from smoothppl.syntax.surface.context import Lets, wrap
+from smoothppl.syntax.surface.expansion import Expander
 from smoothppl.syntax.surface.forms import Binding, Builtin, Form, Scope, spine, subforms
 from smoothppl.syntax.surface.parser import parse_forms
 from smoothppl.syntax.terms import Prim
@@ -71,6 +72,9 @@ def _program(
                 goal = statement.kind
             case _:
                 scope = expander.statement(statement, scope, lets)
+    if form.kind == "absent":
+        message = "syntax error: unexpected end of the program"
+        raise InputError(message, form.span, "a term is missing here")
     term = wrap(lets, expander.term(form, scope))
     return Program(term, tuple(parameters.values()), goal == "maximise", source.name), scope
 

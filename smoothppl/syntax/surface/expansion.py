@@ -1,6 +1,5 @@
 """From surface forms to the paper's core: one case for each piece of sugar."""
 
-import itertools
 from dataclasses import replace
 
 from rpds import HashTrieMap
@@ -8,17 +7,17 @@ from rpds import HashTrieMap
 from smoothppl.syntax import terms
 from smoothppl.syntax.distributions import FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError, unknown
-from smoothppl.syntax.source import Source, Span
+from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.constants import (
-    Constants,
     check_count,
     comparison,
     literal,
     whole_vector,
 )
+from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.forms import (
+    MODEL_STATEMENTS,
     Binding,
-    Budget,
     Builtin,
     Definition,
     Form,
@@ -33,9 +32,6 @@ from smoothppl.syntax.surface.forms import (
 )
 from smoothppl.syntax.terms import Const, If, Lam, Param, Prim, Sample, Term, Transform, Var
 
-# The bindings that scope over a term, outermost first.
-Lets = list[tuple[str, Term, Span]]
-
 # a ∘ b is `primitive a b`, or `primitive a (inner b)`.
 _INFIX = {
     "add": ("add", None),
@@ -45,31 +41,11 @@ _INFIX = {
 }
 
 
-def wrap(lets: Lets, body: Term) -> Term:
-    for name, bound, span in reversed(lets):
-        body = terms.let(name, bound, body, span)
-    return body
-
-
-class Expander:
-    """Expands the forms of one source.
-
-    A binder keeps the user's name, except where it could capture a variable that was written
-    elsewhere: inside a `def`, and after a `def` that can see variables. There it gets a fresh one.
-    """
-
-    def __init__(self, source: Source, names_in_use: set[str]) -> None:
-        self.source = source
-        self.budget = Budget()
-        self.constants = Constants(self.budget)
-        self._names_in_use = names_in_use
-        self._counter = itertools.count(1)
-        self._calls: list[Span] = []  # the uses of the definitions being expanded
-        self._has_variables = False
-        self._may_capture = False
+class Expander(Context):
+    """Expands the forms of one source."""
 
     def term(self, form: Form, scope: Scope) -> Term:
-        at = self._place(form)
+        at = self.place(form)
         self.budget.spend(1, at)
         kind, parts = form.kind, form.parts
         if kind in _INFIX:
@@ -104,12 +80,8 @@ class Expander:
                     message = "`transform` takes a standard distribution, with no location or scale"
                     raise InputError(message, draw.span)
                 return Transform(self.term(function, scope), sample, span=at)
-            case ("sum", (index, span, body)):
-                total: Term | None = None
-                for i in self.constants.indices(span, scope):
-                    summand = self.term(body, scope.insert(index.text, float(i)))
-                    total = terms.operation("add", total, summand, span=at) if total else summand
-                return total or Const(0.0, span=at)
+            case ("sum", _):
+                return self._sum(form, scope)
             case ("block", _):
                 lets: Lets = []
                 while form.kind == "block":
@@ -121,14 +93,14 @@ class Expander:
 
     def statement(self, form: Form, scope: Scope, lets: Lets) -> Scope:
         """The scope after `form`; the core bindings that it makes are added to `lets`."""
-        at = self._place(form)
+        at = self.place(form)
         match form.kind, form.parts:
             case ("let", (name, formals, bound)):
                 if name.text == "rec" and formals.parts:
                     raise no_recursion(name)
                 inner = while_defining(name.text, scope)
                 term = self._function([f.text for f in formals.parts], bound, inner, at)
-                variable = self._binder(name.text)
+                variable = self.binder(name.text)
                 lets.append((variable.name, term, at))
                 definition = None if formals.parts else (bound, inner)
                 return scope.insert(name.text, Local(variable, definition))
@@ -150,16 +122,27 @@ class Expander:
                     return scope.discard(index.text)
                 return scope.insert(index.text, outer)
             case ("definition", (name, formals, right)):
-                self._may_capture |= self._has_variables
+                self.may_capture |= self.has_variables
                 names = tuple(formal.text for formal in formals.parts)
                 uses = [scope.get(f.text) if f.text not in names else None for f in subforms(right)]
                 weight = sum(use.weight if isinstance(use, Definition) else 1 for use in uses)
                 inner = while_defining(name.text, scope)
                 return scope.insert(name.text, Definition(names, right, inner, weight))
+        if form.kind in MODEL_STATEMENTS:
+            message = "`~` and `+=` are statements of a model, and cannot stand inside a term"
+            raise InputError(message, at, "write a draw as `let z = sample normal(m, s);`")
         raise InputError(f"`{form.kind}` belongs at the top of the program, not inside a term", at)
 
+    def _sum(self, form: Form, scope: Scope) -> Term:
+        at, (index, span, body) = self.place(form), form.parts
+        total: Term | None = None
+        for i in self.constants.indices(span, scope):
+            summand = self.term(body, scope.insert(index.text, float(i)))
+            total = terms.operation("add", total, summand, span=at) if total else summand
+        return total or Const(0.0, span=at)
+
     def _application(self, form: Form, scope: Scope) -> Term:
-        at = self._place(form)
+        at = self.place(form)
         head, arguments = spine(form)
         binding = lookup(head, scope) if head.kind == "name" else None
         if isinstance(binding, Builtin):
@@ -184,7 +167,7 @@ class Expander:
         inner = definition.scope
         for formal, argument in zip(definition.formals, arguments, strict=False):
             inner = inner.insert(formal, self._argument(formal, argument, scope, lets))
-        self._calls.append(at)
+        self.calls.append(at)
         try:
             missing = list(definition.formals[len(arguments) :])
             return wrap(lets, self._function(missing, definition.body, inner, at))
@@ -193,7 +176,7 @@ class Expander:
                 raise type(error)(error.message, at) from None
             raise
         finally:
-            self._calls.pop()
+            self.calls.pop()
 
     def _argument(self, formal: str, argument: Form, scope: Scope, lets: Lets) -> Binding:
         if argument.kind in ("index", "slice", "list"):
@@ -205,12 +188,12 @@ class Expander:
         term = self.term(argument, scope)
         if isinstance(term, Const):
             return term.value
-        variable = self._fresh(formal)
-        lets.append((variable.name, term, self._place(argument)))
+        variable = self.fresh(formal)
+        lets.append((variable.name, term, self.place(argument)))
         return Local(variable, (argument, scope))
 
     def _function(self, names: list[str], body: Form, scope: Scope, at: Span) -> Term:
-        variables = [self._binder(name) for name in names]
+        variables = [self.binder(name) for name in names]
         for name, variable in zip(names, variables, strict=True):
             scope = scope.insert(name, Local(variable))
         term = self.term(body, scope)
@@ -222,16 +205,16 @@ class Expander:
         self, name: str, index: int, bound: Form, inner: Scope, scope: Scope, lets: Lets
     ) -> Scope:
         """`scope` with element `index` of the vector `name` bound to `bound`, read in `inner`."""
-        term, variable = self.term(bound, inner), self._fresh(name)
-        lets.append((variable.name, term, self._place(bound)))
+        term, variable = self.term(bound, inner), self.fresh(name)
+        lets.append((variable.name, term, self.place(bound)))
         vector = scope.get(name)
         elements = vector.elements if isinstance(vector, Vector) else HashTrieMap()
         return scope.insert(name, Vector(elements.insert(index, Local(variable, (bound, inner)))))
 
     def _conditional(self, form: Form, scope: Scope) -> Term:
-        at, (left, sign, right, then, otherwise) = self._place(form), form.parts
+        at, (left, sign, right, then, otherwise) = self.place(form), form.parts
         a, b = self.term(left, scope), self.term(right, scope)
-        where = self._place(
+        where = self.place(
             replace(form, span=Span(form.span.source, left.span.start, right.span.end))
         )
         if comparison(sign) in ("<", ">="):  # the guard is a − b
@@ -248,11 +231,11 @@ class Expander:
         # a >= b is "not a < b": the branches change places, but must draw in reading order.
         if isinstance(m, Const | Var | Param) or isinstance(n, Const | Var | Param):
             return If(guard, n, m, span=at)
-        g, first = replace(self._fresh("guard"), span=guard.span), self._fresh("branch")
+        g, first = replace(self.fresh("guard"), span=guard.span), self.fresh("branch")
         return wrap([(g.name, guard, at), (first.name, m, at)], If(g, n, first, span=at))
 
     def _draw(self, form: Form, scope: Scope) -> Term:
-        at, (name, *arguments) = self._place(form), form.parts
+        at, (name, *arguments) = self.place(form), form.parts
         if name.text not in FAMILIES:
             raise unknown("distribution", name.text, FAMILIES, name.span)
         family = FAMILIES[name.text]
@@ -273,7 +256,7 @@ class Expander:
             message = f"`sample {name.text}` takes a location and a scale, or nothing"
             raise InputError(message, at, f"write `sample {name.text}(m, s)`")
         location, scale = [self.term(argument, scope) for argument in arguments]
-        x = replace(self._fresh("s"), span=at)
+        x = replace(self.fresh("s"), span=at)
         body = terms.operation("add", terms.operation("mul", x, scale, span=at), location, span=at)
         return Transform(Lam(x.name, body, span=at), sample, span=at)
 
@@ -283,7 +266,7 @@ class Expander:
             note = f"for a positive x, write `exp({count:g} * log x)`"
             raise InputError("an exponent must be a whole number", exponent.span, note)
         if count == 0:
-            return terms.let(self._fresh("base").name, base, Const(1.0, span=at), at)
+            return terms.let(self.fresh("base").name, base, Const(1.0, span=at), at)
         power = self._fold("mul", abs(int(count)), base, at)
         return power if count > 0 else terms.operation("inv", power, span=at)
 
@@ -292,7 +275,7 @@ class Expander:
         return terms.fold(primitive, count, argument, at)
 
     def _atom(self, binding: Binding, form: Form) -> Term:
-        at = self._place(form)
+        at = self.place(form)
         match binding:
             case Local(variable):
                 return Var(variable.name, span=at)
@@ -303,19 +286,6 @@ class Expander:
             case Prim(name):
                 return Prim(name, span=at)
         raise whole_vector(form)
-
-    def _place(self, form: Form) -> Span:
-        """What the prelude expands to stands at the user's call of it."""
-        return form.span if form.span.source is self.source else self._calls[-1]
-
-    def _binder(self, name: str) -> Var:
-        self._has_variables = True
-        return self._fresh(name) if self._calls or self._may_capture else Var(name)
-
-    def _fresh(self, stem: str) -> Var:
-        while (name := f"{stem}_{next(self._counter)}") in self._names_in_use:
-            pass
-        return Var(name)
 
 
 def _is_zero(term: Term) -> bool:

@@ -24,6 +24,9 @@ class Form:
     text: str = ""  # of a token
 
 
+MODEL_STATEMENTS = frozenset({"tilde", "tilde_element", "tilde_vector", "target"})
+
+
 def subforms(form: Form) -> Iterator[Form]:
     waiting = [form]
     while waiting:
