@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from smoothppl.interpreter.delayed_substitution import DelayingEvaluator
 from smoothppl.properties.cases import Case, case_of, typed_cases
 from smoothppl.properties.claims.structural.populations import RUNNABLE, TYPED
 from smoothppl.properties.claims.structural.running import (
@@ -12,6 +13,7 @@ from smoothppl.properties.claims.structural.running import (
     denotation,
     derivation,
     operational,
+    point,
     same,
     shown,
     wide,
@@ -173,3 +175,27 @@ def _follows_the_rules(case: Case, eager: bool = True) -> Verdict:
 )
 def big_step(case: Case) -> Verdict:
     return _follows_the_rules(case)
+
+
+def _delays_rightly(case: Case, trace: Sequence[float]) -> Verdict:
+    params, samples = point(replace(case, trace=tuple(trace)), wide())
+    ours = DelayingEvaluator(wide(), params, samples).outcome(case.term)
+    core = operational(case, wide())
+    if not same(ours.value, core.value) or ours.log_weight != core.log_weight:
+        found = f"{shown(ours.value)} with log-weight {ours.log_weight}"
+        return refuted(f"it gives {found}, not {shown(core.value)} with {core.log_weight}")
+    return held()
+
+
+@claim(
+    "delayed-substitution",
+    "The evaluator for large programs gives the value and the weight that the core's rules give.",
+    cases=RUNNABLE,
+    controls=[
+        Control(
+            "it may read the trace backwards", check=lambda c: _delays_rightly(c, c.trace[::-1])
+        )
+    ],
+)
+def delayed_substitution(case: Case) -> Verdict:
+    return _delays_rightly(case, case.trace)
