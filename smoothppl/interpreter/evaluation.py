@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 from smoothppl.graph.execution import wide_gradient, wide_value
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.delayed_substitution import reduce_any_size
+from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
-from smoothppl.interpreter.pipeline import derivation_of, graph_of, inference_of, warn_if_untyped
+from smoothppl.interpreter.pipeline import derivation_of, graph_of, inference_of
 from smoothppl.semantics.denotational import denote
 from smoothppl.semantics.numbers import FLOATS, Arithmetic, precise
-from smoothppl.semantics.operational import Outcome, Step, reduce
+from smoothppl.semantics.operational import Outcome, Step
 from smoothppl.semantics.smoothed import smooth
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import DomainError
@@ -56,7 +58,7 @@ def evaluate(
     With no `params` it takes the declared start, and with no `trace` it draws one from `seed`.
     `derivation` asks the operational semantics for its big-step derivation.
     """
-    warn_if_untyped(program)
+    warn_unless_total(program)
     eta = inputs.eta_from(eta)
     default = "operational" if derivation else "denotational" if eta is None else "smoothed"
     semantics = inputs.one_of(semantics or default, "semantics", SEMANTICS)
@@ -68,7 +70,7 @@ def evaluate(
         if semantics != "operational":
             return [_denotation(program, numbers, point, samples, eta)], None
         draws = list(map(numbers.constant, samples))
-        outcome = reduce(
+        outcome = reduce_any_size(
             program.term, numbers, _named(program, point), draws, derivation=derivation
         )
         return [outcome.value], outcome
@@ -94,7 +96,7 @@ def gradient(
     """The partial derivatives by parameter name: of the η-smoothing, or with no `eta` exact."""
     from smoothppl.semantics.differentiation import value_and_gradient
 
-    warn_if_untyped(program)
+    warn_unless_total(program)
     eta = inputs.eta_from(eta)
     theta, samples = inputs.theta_from(program, params), trace_for(program, trace, seed)
 

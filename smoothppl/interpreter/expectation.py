@@ -11,8 +11,8 @@ from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import inputs, monte_carlo
 from smoothppl.interpreter.existence import probe_lines
-from smoothppl.interpreter.guarantees import check
-from smoothppl.interpreter.pipeline import ProgramWarning, graph_of, warn_if_untyped
+from smoothppl.interpreter.guarantees import check, warn_unless_total
+from smoothppl.interpreter.pipeline import ProgramWarning, graph_of
 from smoothppl.syntax.errors import DomainError, located
 from smoothppl.syntax.program import Program
 
@@ -71,7 +71,7 @@ def expect(
     engine = inputs.one_of(engine, "engine", monte_carlo.ENGINES)
     if samples is not None:
         samples = inputs.whole_number(samples, "the number of samples", least=2)
-    warn_if_untyped(program)
+    warn_unless_total(program)
     found = estimate(
         graph,
         theta,

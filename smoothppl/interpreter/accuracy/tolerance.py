@@ -11,8 +11,8 @@ from smoothppl.interpreter.accuracy.answers import Accuracy, Gap, ToleranceError
 from smoothppl.interpreter.accuracy.climbing import Climber
 from smoothppl.interpreter.accuracy.meters import meter_for
 from smoothppl.interpreter.accuracy.regions import DEFAULT_RADIUS, box_of, starting_points
-from smoothppl.interpreter.guarantees import check
-from smoothppl.interpreter.pipeline import ProgramWarning, graph_of, warn_if_untyped
+from smoothppl.interpreter.guarantees import check, warn_unless_total
+from smoothppl.interpreter.pipeline import ProgramWarning, graph_of
 from smoothppl.syntax.errors import InputError, located
 from smoothppl.syntax.program import Program
 
@@ -46,7 +46,7 @@ def accuracy(
     if samples is not None:
         samples = inputs.whole_number(samples, "the number of samples", least=100)
     given_seed, seed = seed, inputs.seed_from(seed)
-    warn_if_untyped(program)
+    warn_unless_total(program)
     guaranteed = check(program).guarantees.uniform_convergence
     if not any(node.op == "if" for node in graph.nodes):
         start = inputs.by_name(program, inputs.theta_from(program, around))
