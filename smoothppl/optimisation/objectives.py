@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from smoothppl.graph.averages import average
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.interpreter import inputs
@@ -60,11 +59,8 @@ def objective_at(program: Program, theta: Floats, seed: int, samples: int | None
 
 def mean_of(values: Floats) -> Objective:
     """The mean of at least two finite values, and its standard error."""
-    scale = float(np.abs(values).max()) or 1.0  # so that no sum or square overflows
-    with np.errstate(under="ignore"):
-        scaled = values / scale
-        error = scaled.std(ddof=1) / math.sqrt(len(values))
-    return Objective(float(scaled.mean()) * scale, float(error) * scale)
+    found = average(values)
+    return Objective(float(found.mean), float(found.error))
 
 
 def undefined(error: DomainError) -> Objective:

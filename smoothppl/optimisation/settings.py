@@ -8,11 +8,11 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.monte_carlo import ENGINES as ENGINES
 from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.syntax.errors import InputError
 
 OPTIMISERS = ("adam", "sgd")
-ENGINES = ("native", "autograd")
 
 MOST_STEPS = 10**12
 MOST_BATCH = 10**6
