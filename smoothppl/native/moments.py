@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smoothppl.graph.averages import Average, average
 from smoothppl.graph.draws import Floats, draws
 from smoothppl.graph.execution import wide_gradient, wide_value
 from smoothppl.native.kernel import Batch, Kernel
@@ -107,42 +108,24 @@ def moments(
     size = min(_PIECE_WORK // (len(graph.nodes) + 8 * len(graph.trace)), _PIECE_NUMBERS // columns)
     size = max(64, size - size % 64)
 
-    def attempt(piece: range) -> _Summary:
-        return _summarise(kernel.sample(theta, seed, stream, piece, eta))
+    def attempt(piece: range) -> Average:
+        return _average_of(kernel.sample(theta, seed, stream, piece, eta))
 
-    count, mean, spread = 0, np.zeros(columns), np.zeros(columns)
-    for piece, summary in in_order(attempt, indices, size, threads or cores()):
-        if not np.isfinite(summary).all():
+    total: Average | None = None
+    for piece, part in in_order(attempt, indices, size, threads or cores()):
+        if not part.is_finite:
             # Wide arithmetic is slow, so it runs here, where Ctrl-C can stop it.
-            summary = _summarise(finite_sample(kernel, theta, seed, stream, piece, eta))
-        # Chan, Golub and LeVeque's update, on root mean squares so that no square overflows.
-        count += len(piece)
-        share = len(piece) / count
-        with np.errstate(all="ignore"):
-            within = np.hypot(spread * (1 - share) ** 0.5, summary[1] * share**0.5)
-            spread = np.hypot(within, (summary[0] - mean) * (share * (1 - share)) ** 0.5)
-            mean = mean + (summary[0] - mean) * share
-    with np.errstate(all="ignore"):
-        deviation = spread * (count / max(count - 1, 1)) ** 0.5
-    if not np.isfinite([mean, deviation]).all():
+            part = _average_of(finite_sample(kernel, theta, seed, stream, piece, eta))
+        total = part if total is None else total + part
+    if total is None or not total.is_finite:
         raise DomainError("the samples' spread is too large for a float", graph.nodes[-1].span)
-    return Moments(count, float(mean[0]), float(deviation[0]), mean[1:], deviation[1:])
+    mean, deviation = total.mean, total.deviation
+    return Moments(total.count, float(mean[0]), float(deviation[0]), mean[1:], deviation[1:])
 
 
-# For the value and each partial derivative: the mean, and the root mean square distance from it.
-_Summary = tuple[Floats, Floats]
-
-
-def _summarise(batch: Batch) -> _Summary:
-    table = np.vstack([batch.values, batch.gradients.T])
-    with np.errstate(all="ignore"):
-        # Scaling by a power of two is exact, and keeps sums and squares in range.
-        _, exponent = np.frexp(np.maximum(table.max(axis=1), -table.min(axis=1)))
-        scale = np.ldexp(1.0, np.clip(exponent, -1000, 1000))
-        table *= 1 / scale[:, None]
-        origin = table[:, 0].copy()
-        table -= origin[:, None]
-        return (origin + table.mean(axis=1)) * scale, table.std(axis=1) * scale
+def _average_of(batch: Batch) -> Average:
+    """Of the value, and then of each partial derivative."""
+    return average(np.vstack([batch.values, batch.gradients.T]))
 
 
 def in_order(
