@@ -3,6 +3,7 @@
 import functools
 import os
 import threading
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,11 +15,19 @@ _LOCK = threading.Lock()
 class Code:
     """Compiled functions. Their addresses are good for as long as this object lives."""
 
-    def __init__(self, engine: Any) -> None:
+    def __init__(self, engine: Any, context: Any) -> None:
         self._engine = engine
+        # LLVM crashes if a context is freed before its engine, and the cycle collector finalises
+        # in any order. A finaliser's arguments are out of its reach, so the order here holds.
+        weakref.finalize(self, _free, engine, context).atexit = False
 
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))
+
+
+def _free(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()
 
 
 def compile_functions(functions: Sequence[Function]) -> Code:
@@ -58,7 +67,7 @@ def _compile(text: str, processor: str, features: str) -> Code:
     machine = target.create_target_machine(processor, features, opt=1, jit=True)
     # The IR is written as it should run, so no optimisation pass is worth its time. A context of
     # its own lets LLVM free the constants with the code.
-    parsed = binding.parse_assembly(text, binding.create_context())
-    engine = binding.create_mcjit_compiler(parsed, machine)
+    context = binding.create_context()
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(text, context), machine)
     engine.finalize_object()
-    return Code(engine)
+    return Code(engine, context)
