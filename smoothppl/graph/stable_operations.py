@@ -1,13 +1,11 @@
 """The operations that only the engines' graphs have, each defined on any number domain.
 
-| `op`      | operands                | value                                                   |
-|-----------|-------------------------|---------------------------------------------------------|
-| logistic  | x                       | 1 / (1 + exp(−x)), which every domain already has       |
-| expm1     | x                       | exp x − 1                                               |
-| log1p     | u, x, where u = 1 + x   | log u, with the digits of x that u has lost             |
-| logaddexp | a, b                    | log(exp a + exp b)                                      |
-| select    | guard, below, otherwise | the exact `if`, even in a graph that is smoothed        |
-| blend     | guard, below, otherwise | the smoothed `if` at η = 1, even in a graph that is not |
+| `op`      | operands              | value                                             |
+|-----------|-----------------------|---------------------------------------------------|
+| logistic  | x                     | 1 / (1 + exp(−x)), which every domain already has |
+| expm1     | x                     | exp x − 1                                         |
+| log1p     | u, x, where u = 1 + x | log u, with the digits of x that u has lost       |
+| logaddexp | a, b                  | log(exp a + exp b)                                |
 
 The formulas keep their relative accuracy in floats, in value and in gradient. They branch only
 between two expressions for the same function, so the gradient is right where they meet.
@@ -16,7 +14,6 @@ between two expressions for the same function, so the gradient is right where th
 from collections.abc import Callable
 from typing import Any
 
-from smoothppl.semantics.conditionals import blend
 from smoothppl.semantics.numbers import N, Numbers
 from smoothppl.syntax.source import Span
 
@@ -55,6 +52,4 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "expm1": _expm1,
     "log1p": _log1p,
     "logaddexp": _logaddexp,
-    "select": lambda numbers, *rest: numbers.select(*rest),
-    "blend": lambda numbers, *rest: blend(numbers, 1.0)(*rest),
 }
