@@ -74,10 +74,15 @@ static Json *parse(char **at) {
     return json;
 }
 
-static Json *member(const Json *object, const char *key) {
+static Json *find(const Json *object, const char *key) {
     for (Json *item = object->first; item; item = item->next)
         if (!strcmp(item->key, key)) return item;
-    fail("no key ", key);
+    return NULL;
+}
+
+static Json *member(const Json *object, const char *key) {
+    if (!find(object, key)) fail("no key ", key);
+    return find(object, key);
 }
 
 /* Values. A number carries its derivative for each parameter. */
@@ -94,7 +99,7 @@ struct Value {
     Value *guard, *below, *otherwise; /* BLEND: a smoothed `if` between two functions */
 };
 
-static struct { Json *params, *draw; int slopes; bool smoothed; real eta; } request;
+static struct { Json *params, *draw, **nodes; int slopes; bool smoothed; real eta; } request;
 
 static Value *make(Value value) { return memcpy(allocate(sizeof value), &value, sizeof value); }
 
@@ -150,6 +155,7 @@ static Value *apply(Value *f, Value *argument) {
 
 /* C may evaluate a call's arguments in any order, so each subterm has a statement of its own. */
 static Value *evaluate(Json *term, Scope *scope) {
+    if (term->kind != '[') term = request.nodes[(size_t)term->number]; /* the flat form */
     const char *form = term->first->string;
     Json *part = term->first->next;
     if (!strcmp(form, "app")) {
@@ -196,7 +202,15 @@ static Value *run(Json *line) {
     request.slopes = 0;
     if (member(line, "gradient")->kind == 't')
         for (Json *param = request.params; param; param = param->next) request.slopes++;
-    return evaluate(member(line, "term"), NULL);
+    if (find(line, "term")) return evaluate(member(line, "term"), NULL);
+    /* The flat form is a list of nodes, and the last is the whole term. */
+    size_t count = 0;
+    for (Json *node = member(line, "nodes")->first; node; node = node->next) count++;
+    request.nodes = allocate(count * sizeof *request.nodes);
+    count = 0;
+    for (Json *node = member(line, "nodes")->first; node; node = node->next)
+        request.nodes[count++] = node;
+    return evaluate(request.nodes[count - 1], NULL);
 }
 
 /* The protocol: one line for each request, with every digit. */
@@ -218,7 +232,7 @@ static bool is_close(double got, Json *expected, Json *tolerance, const char *ke
 }
 
 static bool is_right(Json *line, Value *result) {
-    if (member(line, "version")->number != 1) fail("this is not a version 1 corpus", "");
+    if (member(line, "version")->number > 2) fail("this corpus is too new", "");
     Json *expected = member(line, "expected"), *tolerance = member(line, "tolerance");
     bool right = is_close(result->x, expected, tolerance, "value");
     Json *param = request.params;
@@ -231,8 +245,8 @@ static bool is_right(Json *line, Value *result) {
 int main(int argc, char **argv) {
     bool checking = argc > 1 && !strcmp(argv[1], "--check");
     if (!checking)
-        printf("{\"protocol\": 1, \"offers\": [\"exact\", \"smoothed\", \"gradient\"], "
-               "\"precision\": \"float%zu\", \"first_order\": false}\n", 8 * sizeof(real));
+        printf("{\"protocol\": 1, \"offers\": [\"exact\", \"smoothed\", \"gradient\", \"laplace\"], "
+               "\"precision\": \"float%zu\", \"flat\": true}\n", 8 * sizeof(real));
     char *text = NULL;
     size_t capacity = 0;
     int cases = 0, wrong = 0;

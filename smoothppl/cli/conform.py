@@ -6,6 +6,7 @@ from smoothppl.cli.output import emit_json, progress, say, show
 from smoothppl.cli.signals import termination_interrupts
 from smoothppl.interpreter.loading import load
 from smoothppl.oracle.conformance import EXAMPLES, EXAMPLES_OF_PROGRAM, TIMEOUT, conform
+from smoothppl.oracle.coverage import MIN_ANSWERED
 from smoothppl.syntax.errors import InputError
 
 EXAMPLE = "smoothppl conform -- python -m smoothppl.oracle.native_backend"
@@ -20,6 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="another seed gives other cases")
     waiting = "how long to wait for each line (default: %(default)g)"
     add("--timeout", type=float, default=TIMEOUT, metavar="SECONDS", help=waiting)
+    share = "the share of the cases that the backend must not decline (default: %(default)g)"
+    add("--min-answered", type=float, default=MIN_ANSWERED, metavar="SHARE", help=share)
     add("--program", metavar="PROGRAM", help="ask only about this file or built-in example")
     add("--replay", metavar="REQUEST", help="ask only this request, or those in this file")
 
@@ -32,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         report = conform(
             arguments.command,
             examples=arguments.examples,
+            min_answered=arguments.min_answered,
             seed=arguments.seed,
             timeout=arguments.timeout,
             program=None if arguments.program is None else load(arguments.program),

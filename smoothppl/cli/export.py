@@ -13,12 +13,13 @@ EXAMPLE = "smoothppl export elbo --out elbo.json"
 def configure(parser: argparse.ArgumentParser) -> None:
     add_program(parser)
     add_params(parser)
+    parser.add_argument("--flat", action="store_true", help="write the term as a list of nodes")
     parser.add_argument("--out", metavar="FILE", help="default: standard output")
 
 
 def run(arguments: argparse.Namespace) -> int:
     program = program_from(arguments)
-    text = export(program, params_from(arguments, program))
+    text = export(program, params_from(arguments, program), flat=arguments.flat)
     if arguments.out is None:
         print(text)
         return 0

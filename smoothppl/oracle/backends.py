@@ -34,6 +34,7 @@ class CommandBackend:
     def __init__(self, command: Sequence[str], timeout: float) -> None:
         self.command, self.timeout = command, timeout
         self._process: Process | None = None
+        self._flat = False
         self._numbers = itertools.count(1)
 
     def greet(self) -> Greeting:
@@ -41,6 +42,7 @@ class CommandBackend:
         self._numbers = itertools.count(1)
         self._process = Process(self.command, self.timeout)
         greeting: Greeting = self._exchange(None, read_greeting)
+        self._flat = greeting.flat
         return greeting
 
     def ask(self, case: Question) -> Answer:
@@ -48,7 +50,7 @@ class CommandBackend:
             self.greet()
         number = next(self._numbers)
         answer: Answer = self._exchange(
-            request_text(case, number), lambda reply: read_answer(reply, case, number)
+            request_text(case, number, self._flat), lambda reply: read_answer(reply, case, number)
         )
         return answer
 
@@ -78,7 +80,7 @@ class CallableBackend:
 
     def ask(self, case: Question) -> Answer:
         number = next(self._numbers)
-        request = request_of(case, number)
+        request = request_of(case, number, self.greeting.flat)
         try:
             reply = self.function(request)
         except (Exception, SystemExit) as error:

@@ -11,7 +11,7 @@ from smoothppl.oracle.conformance import EXAMPLES
 from smoothppl.oracle.protocol import OFFERS, Greeting, greeting_of, request_text
 from smoothppl.oracle.question_order import cases_for
 
-VERSION = 1
+VERSION, FLAT_VERSION = 1, 2  # version 2 has "nodes" in place of "term"
 
 # Two digits of a tolerance are enough, and hide the last bits of the platform's own libm.
 _TOLERANCES = decimal.Context(prec=2, rounding=decimal.ROUND_UP)
@@ -23,12 +23,13 @@ def write_corpus(
     offers: Sequence[str] = OFFERS,
     precision: str = "float64",
     first_order: bool = False,
+    flat: bool = False,
     examples: int = EXAMPLES,
     seed: int = 0,
     progress: Callable[[int, int], object] | None = None,
 ) -> int:
     """Write one case a line to `out`, and give their number. The same arguments, the same bytes."""
-    greeting = greeting_of(offers, precision, first_order)
+    greeting = greeting_of(offers, precision, first_order, flat)
     count = inputs.whole_number(examples, "examples")
     lines = itertools.islice(corpus_lines(greeting, inputs.seed_from(seed)), count)
     with writing(out) as path, path.open("w", encoding="ascii", newline="\n") as file:
@@ -52,9 +53,10 @@ def corpus_lines(greeting: Greeting, seed: int) -> Iterator[str]:
         yield request_text(
             case,
             number,
+            greeting.flat,
             expected=expected,
             tolerance=tolerance,
-            version=VERSION,
+            version=FLAT_VERSION if greeting.flat else VERSION,
             precision=greeting.precision.name,
             aim=case.aim,
             source=case.source,

@@ -1,25 +1,33 @@
-"""A backend's process: started without a shell, never waited on for ever, always cleaned up."""
+"""A backend's process: started without a shell, never waited on for ever, always cleaned up.
+
+Each pipe has a thread of its own, because Windows cannot wait on several pipes at once.
+"""
 
 import contextlib
 import json
 import os
+import queue
 import re
-import selectors
+import shutil
 import signal
 import subprocess
+import threading
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import IO, Any
 
-from smoothppl.oracle.protocol import BackendError, excerpt
+from smoothppl.oracle.protocol import BackendError
+from smoothppl.oracle.term_formats import excerpt
 
 LINE_BYTES = 8_000_000
 STDERR_BYTES = 2_000
 _GRACE_SECONDS = 1.0
 _POLL_SECONDS = 0.1
 
-# How C's printf and Rust's println spell what JSON cannot: a wrong number, not a wrong protocol.
-_NOT_FINITE = re.compile(r"(?<=:)\s*(?:[-+]?nan|\+?(-?)inf(?:inity)?)(?=\s*[,}])", re.IGNORECASE)
+# How C libraries and Rust spell what JSON cannot: a wrong number, not a wrong protocol.
+_NAN = r"[-+]?(?:nan(?:\(\w*\))?|1\.#(?:ind|qnan|snan)\d*)"
+_INFINITY = r"\+?(-?)(?:inf(?:inity)?|1\.#inf\d*)"
+_NOT_FINITE = re.compile(rf"(?<=:)\s*(?:{_NAN}|{_INFINITY})(?=\s*[,}}])", re.IGNORECASE)
 
 
 class Process:
@@ -28,84 +36,83 @@ class Process:
     def __init__(self, command: Sequence[str], timeout: float) -> None:
         self.timeout = timeout
         self._output, self._errors = bytearray(), b""
-        self._closed = False
+        self._closed = self._output_ended = False
+        self._news = threading.Condition()  # guards the output, and says that there is more
+        self._unsent: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         pipe = subprocess.PIPE
         try:
-            # In a session of its own, so that whatever it starts can be ended with it.
+            # In a session of its own where there are sessions, so that all of it can be ended.
             self._child = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0, start_new_session=True
+                command,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                bufsize=0,
+                start_new_session=hasattr(os, "killpg"),
             )
         except (OSError, ValueError) as error:
             reason = f"cannot start `{command[0]}`: {getattr(error, 'strerror', error)}"
             if " " in command[0]:
                 reason += "; no shell reads the command, so give each word on its own"
             raise BackendError("start", reason) from None
-        assert self._child.stdin and self._child.stdout and self._child.stderr
-        self._pipes = self._child.stdin, self._child.stdout, self._child.stderr
-        self._stdin, self._stdout, self._stderr = (pipe.fileno() for pipe in self._pipes)
-        self._selector = selectors.DefaultSelector()
-        for descriptor in (self._stdin, self._stdout, self._stderr):
-            os.set_blocking(descriptor, False)
-        for descriptor in (self._stdout, self._stderr):
-            self._selector.register(descriptor, selectors.EVENT_READ)
+        _serve(self._child.stdin, self._write)
+        _serve(self._child.stdout, self._read_output)
+        self._error_reader = _serve(self._child.stderr, self._read_errors)
+
+    def _write(self, pipe: IO[bytes]) -> None:
+        while (unsent := self._unsent.get()) is not None:
+            while unsent:
+                unsent = unsent[pipe.write(unsent) :]
+
+    def _read_output(self, pipe: IO[bytes]) -> None:
+        while not self._output_ended:
+            chunk = pipe.read(1 << 16)
+            with self._news:
+                self._output += chunk
+                self._output_ended = not chunk
+                self._news.notify_all()
+                self._news.wait_for(lambda: len(self._output) <= LINE_BYTES or self._closed)
+                self._output_ended |= len(self._output) > LINE_BYTES
+
+    def _read_errors(self, pipe: IO[bytes]) -> None:
+        while chunk := pipe.read(1 << 16):
+            self._errors = (self._errors + chunk)[-STDERR_BYTES:]
 
     def exchange(self, line: str | None) -> Any:
         """The answer to `line`; for None, the greeting."""
         awaited = "its greeting" if line is None else "an answer"
-        text = self._line(b"" if line is None else f"{line}\n".encode(), awaited)
+        if line is not None:
+            self._unsent.put(f"{line}\n".encode())
+        text = self._line(awaited)
         try:
             return json.loads(_NOT_FINITE.sub(_as_json, text))
         except (ValueError, RecursionError):
             reason = f"the backend printed {excerpt(text)} in place of {awaited}, one line of JSON"
             raise self.failed("protocol", f"{reason}; messages belong on standard error") from None
 
-    def _line(self, unsent: bytes, awaited: str) -> str:
+    def _line(self, awaited: str) -> str:
+        """The next line that is not blank."""
         deadline = time.monotonic() + self.timeout
-        if unsent:
-            self._selector.register(self._stdin, selectors.EVENT_WRITE)
         while True:
-            end = self._output.find(b"\n")
-            if end >= 0 and not unsent:
-                line = self._output[:end].decode(errors="replace").strip()
-                del self._output[: end + 1]
-                if line:
-                    return line
-                self._output = self._output.lstrip()
-                continue
+            # A process that has exited may have left children who hold its pipes open.
+            has_exited = self._child.poll() is not None
+            with self._news:
+                patience = _GRACE_SECONDS if has_exited else _POLL_SECONDS
+                self._news.wait_for(lambda: b"\n" in self._output or self._output_ended, patience)
+                end = self._output.rfind(b"\n") + 1
+                text = self._output[:end].removeprefix(b"\xef\xbb\xbf").lstrip()
+                line, _, rest = text.partition(b"\n")
+                self._output[:end] = rest
+                self._news.notify_all()
+                is_over = has_exited or self._output_ended
+            if line:
+                return line.decode(errors="replace").strip()
             if len(self._output) > LINE_BYTES:
                 raise self.failed("protocol", f"the backend printed {self._partial()} without end")
+            if is_over and not end:
+                raise self._ended(awaited)
             if time.monotonic() > deadline:
                 raise self._hung(awaited)
-            # A process that has exited may have left children who hold its pipes open.
-            gone = self._stdout not in self._selector.get_map() or self._child.poll() is not None
-            ready = [key.fd for key, _ in self._selector.select(0 if gone else _POLL_SECONDS)]
-            if gone and self._stdout not in ready:
-                raise self._ended(awaited)
-            for descriptor in ready:
-                if descriptor == self._stdin:
-                    unsent = self._write(unsent)
-                else:
-                    self._read(descriptor)
-
-    def _write(self, unsent: bytes) -> bytes:
-        try:
-            unsent = unsent[os.write(self._stdin, unsent) :]
-        except BlockingIOError:
-            pass
-        except BrokenPipeError:  # its output, or its exit status, will say why
-            unsent = b""
-        if not unsent:
-            self._selector.unregister(self._stdin)
-        return unsent
-
-    def _read(self, descriptor: int) -> None:
-        chunk = os.read(descriptor, 1 << 16)
-        if not chunk:
-            self._selector.unregister(descriptor)
-        elif descriptor == self._stdout:
-            self._output += chunk
-        else:
-            self._errors = (self._errors + chunk)[-STDERR_BYTES:]
 
     def _partial(self) -> str:
         return excerpt(self._output[:1000].decode(errors="replace"))
@@ -128,50 +135,56 @@ class Process:
         return self.failed("crash", f"the backend crashed: it {how} before {awaited}{printed}")
 
     def _wait(self) -> int | None:
-        """Give the process a moment to exit, reading on so that a full pipe cannot stop it."""
-        deadline = time.monotonic() + _GRACE_SECONDS
-        while time.monotonic() < deadline:
-            status = self._child.poll()
-            ready = [key.fd for key, _ in self._selector.select(0.005)]
-            if self._stderr in ready:
-                self._read(self._stderr)
-            elif status is not None:
-                break
-            elif ready:
-                time.sleep(0.005)
+        """Give the process a moment to exit."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._child.wait(_GRACE_SECONDS)
         return self._child.poll()
 
-    @property
-    def stderr(self) -> str:
-        """The end of what the process has written to its standard error."""
-        if not self._closed and self._stderr in self._selector.get_map():
-            with contextlib.suppress(BlockingIOError):
-                self._read(self._stderr)
-        return self._errors.decode(errors="replace").strip("\n")
-
     def failed(self, kind: str, message: str) -> BackendError:
-        error = BackendError(kind, message, self.stderr)
-        self.close(patiently=False)
-        return error
+        """End the process, and give the error with the last of its standard error."""
+        if not self._closed:
+            self.close(patiently=False)
+            self._error_reader.join(_GRACE_SECONDS)
+        return BackendError(kind, message, self._errors.decode(errors="replace").strip("\r\n"))
 
     def close(self, *, patiently: bool = True) -> None:
         """Close its input, which asks it to exit, and then kill all that is left of it."""
         if self._closed:
             return
-        self._closed = True
+        with self._news:
+            self._closed = True
+            self._news.notify_all()
         try:
-            with contextlib.suppress(KeyError):
-                self._selector.unregister(self._stdin)
-            self._pipes[0].close()
             if patiently:
+                self._unsent.put(None)
                 self._wait()
         finally:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._child.pid, signal.SIGKILL)
-            self._child.wait()
-            self._selector.close()
-            for pipe in self._pipes:
-                pipe.close()
+            _kill_with_children(self._child)
+            self._unsent.put(None)
+
+
+def _serve(pipe: IO[bytes] | None, work: Callable[[IO[bytes]], None]) -> threading.Thread:
+    """Start the thread that owns `pipe`. If the pipe breaks, the exit status will say why."""
+
+    def serve() -> None:
+        assert pipe is not None
+        with contextlib.suppress(OSError), pipe:
+            work(pipe)
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    return thread
+
+
+def _kill_with_children(child: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(OSError):
+        if hasattr(os, "killpg"):
+            os.killpg(child.pid, signal.SIGKILL)
+        elif child.poll() is None and (taskkill := shutil.which("taskkill")):
+            subprocess.run([taskkill, "/T", "/F", "/PID", str(child.pid)], capture_output=True)
+    with contextlib.suppress(OSError):
+        child.kill()
+    child.wait()
 
 
 def _as_json(found: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""Version 1 of the backend protocol: the greeting, terms, requests and answers, as JSON."""
+"""Version 1 of the backend protocol: the greeting, requests and answers, as JSON."""
 
 import json
 import math
@@ -10,16 +10,22 @@ from typing import Any
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.precisions import FLOAT64, PRECISIONS, Precision
-from smoothppl.oracle.questions import Question
-from smoothppl.stack import deep
-from smoothppl.syntax.distributions import Distribution
+from smoothppl.oracle.questions import LATER_FAMILIES, Question
+from smoothppl.oracle.term_formats import (
+    excerpt,
+    flat_nodes,
+    nested_lists,
+    one_number,
+    read_flat,
+    read_nested,
+    term_member,
+)
 from smoothppl.syntax.errors import InputError, TypingError
 from smoothppl.syntax.surface.building import param, program
-from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
-from smoothppl.syntax.terms import children as children_of
 
 VERSION = 1
 OFFERS = ("exact", "smoothed", "gradient")
+KNOWN_OFFERS = (*OFFERS, *LATER_FAMILIES)
 
 
 class BackendError(Exception):
@@ -37,18 +43,22 @@ class Greeting:
     offers: tuple[str, ...] = OFFERS
     precision: Precision = FLOAT64
     first_order: bool = False
+    flat: bool = False  # it wants each term as a list of nodes
 
 
-def greeting_of(offers: Any, precision: Any, first_order: Any) -> Greeting:
+def greeting_of(offers: Any, precision: Any, first_order: Any, flat: Any = False) -> Greeting:
     if isinstance(offers, str | Mapping) or not isinstance(offers, Iterable):
         raise InputError(f"offers must be a list, such as {json.dumps(OFFERS)}")
-    named = {inputs.one_of(offer, "offer", OFFERS) for offer in offers}
+    named = {inputs.one_of(offer, "offer", KNOWN_OFFERS) for offer in offers}
     if not named & {"exact", "smoothed"}:
         raise InputError("with neither `exact` nor `smoothed` on offer, there is nothing to test")
-    if not isinstance(first_order, bool):
-        raise InputError("first_order must be true or false")
+    for name, flag in (("first_order", first_order), ("flat", flat)):
+        if not isinstance(flag, bool):
+            raise InputError(f"{name} must be true or false")
     known = PRECISIONS[inputs.one_of(precision, "precision", PRECISIONS)]
-    return Greeting(tuple(offer for offer in OFFERS if offer in named), known, first_order)
+    return Greeting(
+        tuple(offer for offer in KNOWN_OFFERS if offer in named), known, first_order, flat
+    )
 
 
 def read_greeting(message: Any) -> Greeting:
@@ -57,95 +67,23 @@ def read_greeting(message: Any) -> Greeting:
             raise InputError(f'it must be an object with "protocol": {VERSION}')
         if message["protocol"] != VERSION or message["protocol"] is True:
             raise InputError(f"this smoothppl speaks protocol {VERSION}")
-        return greeting_of(
-            message.get("offers"), message.get("precision"), message.get("first_order", False)
-        )
+        flags = message.get("first_order", False), message.get("flat", False)
+        return greeting_of(message.get("offers"), message.get("precision"), *flags)
     except InputError as error:
         reason = f"the backend's greeting {excerpt(message)} is unusable: {error}"
         raise BackendError("protocol", reason) from None
 
 
-def term_text(term: Term) -> str:
-    """The core term as JSON. A loop writes it, as `json` cannot nest as deep as a term can."""
-    pieces: list[str] = []
-    waiting: list[Term | str] = [term]
-    while waiting:
-        item = waiting.pop()
-        if isinstance(item, str):
-            pieces.append(item)
-            continue
-        pieces.append(json.dumps(_head(item))[:-1])
-        waiting.append("]")
-        for child in reversed(children_of(item)):
-            waiting += [child, ", "]
-    return "".join(pieces)
+def request_of(case: Question, number: int, flat: bool = False) -> dict[str, Any]:
+    term = case.program.term
+    member = {"nodes": flat_nodes(term)} if flat else {"term": nested_lists(term)}
+    return {"id": number, **member, **_inputs(case)}
 
 
-@deep
-def term_lists(term: Term) -> list[Any]:
-    """The core term as the lists that its JSON stands for."""
-
-    def lists(node: Term) -> list[Any]:
-        return _head(node) + [lists(child) for child in children_of(node)]
-
-    return lists(term)
-
-
-def _head(term: Term) -> list[Any]:
-    """A term's JSON, up to its subterms."""
-    match term:
-        case Var(name):
-            return ["var", name]
-        case Param(name):
-            return ["param", name]
-        case Const(value):
-            return ["const", float(value)]
-        case Prim(name):
-            return ["prim", name]
-        case Sample(Distribution(name, shape)):
-            return ["sample", name] if shape is None else ["sample", name, float(shape)]
-        case Lam(name):
-            return ["lam", name]
-    return ["if" if isinstance(term, If) else "app"]
-
-
-@deep
-def read_term(data: Any, params: Mapping[str, Term]) -> Term:
-    """The inverse of `term_lists`, given the term for each parameter's name."""
-
-    def read(node: Any) -> Term:
-        match node:
-            case ["app", function, argument]:
-                return App(read(function), read(argument))
-            case ["prim", str(name)]:
-                return Prim(inputs.one_of(name, "primitive", ARITY))
-            case ["var", str(name)]:
-                return Var(name)
-            case ["param", str(name)]:
-                return params[inputs.one_of(name, "parameter", params)]
-            case ["const", value]:
-                return Const(_finite(value, "a constant"))
-            case ["lam", str(name), body]:
-                return Lam(name, read(body))
-            case ["if", guard, below, otherwise]:
-                return If(read(guard), read(below), read(otherwise))
-            case ["sample", str(name)]:
-                return Sample(Distribution(name))
-            case ["sample", str(name), shape]:
-                return Sample(Distribution(name, _finite(shape, "a shape")))
-        raise InputError(f"{excerpt(node)} is not a term")
-
-    return read(data)
-
-
-def request_of(case: Question, number: int) -> dict[str, Any]:
-    return {"id": number, "term": term_lists(case.program.term), **_inputs(case)}
-
-
-def request_text(case: Question, number: int, **more: Any) -> str:
+def request_text(case: Question, number: int, flat: bool = False, **more: Any) -> str:
     """The request on one line, with `more` keys at the end."""
     rest = json.dumps(_inputs(case) | more, allow_nan=False)
-    return f'{{"id": {number}, "term": {term_text(case.program.term)}, {rest[1:]}'
+    return f'{{"id": {number}, {term_member(case.program.term, flat)}, {rest[1:]}'
 
 
 def _inputs(case: Question) -> dict[str, Any]:
@@ -159,16 +97,19 @@ def _inputs(case: Question) -> dict[str, Any]:
 
 def read_request(request: Any) -> Question:
     """The case that a request asks. Its term must have a meaning, and its trace must fit."""
-    if not isinstance(request, Mapping) or "term" not in request:
-        raise InputError(f'{excerpt(request)} is not a request: it has no "term"')
+    if not isinstance(request, Mapping) or not request.keys() & {"term", "nodes"}:
+        raise InputError(f'{excerpt(request)} is not a request: it has no "term" and no "nodes"')
     given = request.get("params", {})
     if not isinstance(given, Mapping):
         raise InputError('a request\'s "params" must be an object')
-    values = {name: _finite(value, f"parameter `{name}`") for name, value in given.items()}
+    values = {name: one_number(value, f"parameter `{name}`") for name, value in given.items()}
     # A request does not carry declarations. `pos` wherever it is true types the most terms.
     signed = {name.partition("[")[0] for name, value in values.items() if value <= 0}
     params = {name: param(name, positive=name.partition("[")[0] not in signed) for name in values}
-    asked = program(read_term(request["term"], params))
+    if "term" in request:
+        asked = program(read_nested(request["term"], params))
+    else:
+        asked = program(read_flat(request["nodes"], params))
     try:
         trace = inputs.trace_from(request.get("trace", []), derivation_of(asked).trace)
     except TypingError as error:
@@ -176,13 +117,6 @@ def read_request(request: Any) -> Question:
     starts = {p.name: start for p, start in zip(asked.elements, asked.start, strict=True)}
     eta = inputs.eta_from(request.get("eta"))
     return Question(asked, starts | values, tuple(trace), eta, bool(request.get("gradient")))
-
-
-def _finite(value: Any, what: str) -> float:
-    number = inputs.numbers_from(value, what)
-    if isinstance(number, list):
-        raise InputError(f"{what} must be one number")
-    return number
 
 
 @dataclass(frozen=True, slots=True)
@@ -228,12 +162,3 @@ def read_answer(message: Any, case: Question, number: int) -> Answer:
         if name not in case.params:
             raise unusable(f"has a gradient for `{name}`, which is not among the request's params")
     return Answer(value, {p: read_number(slopes.get(p, 0), f"∂/∂{p}") for p in case.params})
-
-
-def excerpt(message: Any) -> str:
-    """Enough of a message to recognise it by."""
-    try:
-        text = message if isinstance(message, str) else json.dumps(message, default=str)
-    except (TypeError, ValueError, RecursionError):
-        text = f"<{type(message).__name__}>"
-    return f"`{text[:200]}{'…' if len(text) > 200 else ''}`"

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.expected import RightAnswer, outcomes
-from smoothppl.oracle.probes import probes
+from smoothppl.oracle.probes import probe, probes
 from smoothppl.oracle.protocol import Greeting
-from smoothppl.oracle.questions import Question, depth, is_first_order, with_params
+from smoothppl.oracle.questions import LATER_FAMILIES, Question, depth, is_first_order, with_params
 from smoothppl.oracle.rounding import UnfairError
 from smoothppl.oracle.sweeps import sweeps, uniform
 from smoothppl.properties.cases import typed_cases
 from smoothppl.properties.generation.choices import Choices, seeded
+from smoothppl.syntax.distributions import FAMILIES
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.terms import Const, If, Param, subterms
 
@@ -24,7 +25,16 @@ Judged = tuple[Question, list[RightAnswer]]
 
 def cases_for(greeting: Greeting, seed: int) -> Iterator[Judged]:
     """An endless stream that depends on its arguments alone."""
-    return fair(_candidates(greeting.first_order, seed), greeting, seeded(seed, "semantics"))
+    candidates = itertools.chain(_of_later_families(greeting, seed), _candidates(greeting, seed))
+    return fair(candidates, greeting, seeded(seed, "semantics"))
+
+
+def _of_later_families(greeting: Greeting, seed: int) -> Iterator[Question]:
+    for name in LATER_FAMILIES:
+        if name in greeting.offers:
+            draw = f"(sample {name}{'(2)' * FAMILIES[name].has_shape})"
+            program = probe(f"if a + {draw} < 0 then s * b else p * {draw}")
+            yield from _visit(seeded(seed, name), program, f"draws from {name}")
 
 
 def fair(candidates: Iterable[Question], greeting: Greeting, choices: Choices) -> Iterator[Judged]:
@@ -45,11 +55,11 @@ def fair(candidates: Iterable[Question], greeting: Greeting, choices: Choices) -
             break
 
 
-def _candidates(first_order: bool, seed: int) -> Iterator[Question]:
+def _candidates(greeting: Greeting, seed: int) -> Iterator[Question]:
     yield from _aimed(seed, 0)
     again = itertools.chain.from_iterable(_aimed(seed, turn) for turn in itertools.count(1))
     for index in itertools.count():
-        yield from _generated(seeded(seed, "term", index), first_order)
+        yield from _generated(seeded(seed, "term", index), greeting.first_order)
         if index % 2:
             yield next(again)
 

@@ -3,9 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from smoothppl.syntax.distributions import FAMILIES, FIRST_FAMILIES
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.surface.building import program
-from smoothppl.syntax.terms import ARITY, App, If, Lam, Param, Prim, Term, children, subterms
+from smoothppl.syntax.terms import (
+    ARITY,
+    App,
+    If,
+    Lam,
+    Param,
+    Prim,
+    Sample,
+    Term,
+    children,
+    subterms,
+)
+
+# A backend is asked about these distributions only if it offers them.
+LATER_FAMILIES = tuple(name for name in FAMILIES if name not in FIRST_FAMILIES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +47,9 @@ class Question:
     def needs(self) -> tuple[str, ...]:
         """What a backend must offer to be asked this."""
         semantics = "exact" if self.eta is None else "smoothed"
-        return (semantics, "gradient") if self.gradient else (semantics,)
+        drawn = {t.distribution.name for t in subterms(self.program.term) if isinstance(t, Sample)}
+        later = [name for name in LATER_FAMILIES if name in drawn]
+        return (semantics, *["gradient"] * self.gradient, *later)
 
     def with_term(self, term: Term, trace: Sequence[float], **more: float) -> "Question":
         """The same question about another term, which may have `more` parameters."""

@@ -9,7 +9,7 @@ from typing import Any
 from smoothppl.syntax.printer import show_number
 from smoothppl.syntax.source import printable
 
-_WIDEST = 400  # of a line of inputs in the text; the JSON has them whole
+_WIDEST = 400  # of a line of source or inputs in the text; the JSON has them whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,7 @@ class Failure:
     """Why a backend does not pass.
 
     `kind` is "value" or "gradient" for a wrong number; "crash", "hang", "protocol" or "start" for
-    no usable answer; and "unsupported" for a backend that declined all of something it offered.
+    no usable answer; and "unsupported" for a backend that declined too many of the cases.
     The fields from `aim` on are None where no case, or no number, is to blame.
     """
 
@@ -40,7 +40,7 @@ class Failure:
     def __str__(self) -> str:
         lines = [f"FAILED: {self.message}"]
         if self.source is not None:
-            lines += ["", _indented(self.source), ""]
+            lines += ["", _indented("\n".join(map(_clipped, self.source.split("\n")))), ""]
             params = ", ".join(f"{k} = {show_number(x)}" for k, x in (self.params or {}).items())
             rows = {
                 "size": f"{self.size} node{'' if self.size == 1 else 's'}",
@@ -67,11 +67,13 @@ class Conformance:
     cases: int = 0
     unsupported: int = 0
     reasons: Mapping[str, int] = field(default_factory=dict)  # for declining, commonest first
+    declined: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # by aim, and of how many
     failure: Failure | None = None
     seed: int = 0
     offers: tuple[str, ...] = ()
     precision: str | None = None
     first_order: bool = False
+    flat: bool = False
 
     @property
     def ok(self) -> bool:
@@ -86,11 +88,20 @@ class Conformance:
     def __str__(self) -> str:
         lines = []
         if self.precision:
-            kinds = [self.precision, *self.offers, *["first-order"] * self.first_order]
+            kinds = [
+                self.precision,
+                *self.offers,
+                *["first-order"] * self.first_order,
+                *["flat"] * self.flat,
+            ]
             lines.append(f"backend: {', '.join(kinds)}")
             lines.append(f"cases: {self.cases:,} asked, {self.unsupported:,} unsupported")
         for reason, count in list(self.reasons.items())[:5]:
             lines.append(f"  {count:>6,}  {json.dumps(reason, ensure_ascii=False)}")
+        if self.declined:
+            lines.append("declined, by what the cases test:")
+        for aim, (count, asked) in list(self.declined.items())[:10]:
+            lines.append(f"  {count:>6,} of {asked:<6,} {aim}")
         answered = self.cases - self.unsupported
         lines.append(str(self.failure or f"ok: agreed with the reference on {answered:,} cases"))
         return printable("\n".join(lines))

@@ -1,7 +1,6 @@
 """Cases that the user chooses: requests to replay, or points of one program."""
 
 import itertools
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from smoothppl.oracle.protocol import Greeting, read_request
 from smoothppl.oracle.question_order import Judged, cases_at, fair
 from smoothppl.oracle.questions import Question, is_first_order
 from smoothppl.oracle.rounding import UnfairError
+from smoothppl.oracle.term_formats import read_json
 from smoothppl.properties.generation.choices import seeded
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
@@ -41,7 +41,7 @@ def requests_in(replay: Replay) -> list[Question]:
 
 def _case_of(text: str, place: str) -> Question:
     try:
-        return replace(read_request(json.loads(text)), aim=place)
+        return replace(read_request(read_json(text)), aim=place)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place}: cannot read the JSON: {error}") from None
     except InputError as error:
@@ -72,6 +72,12 @@ def cases_of_program(program: Program, greeting: Greeting, seed: int) -> Iterato
     derivation_of(program)
     if greeting.first_order and not is_first_order(program.term):
         raise InputError(f"the backend takes first-order terms only, and {program.name} is not one")
+    for need in Question(program, {}, ()).needs[1:]:
+        if need not in greeting.offers:
+            raise InputError(
+                f"{program.name} draws from `{need}`, which the backend does not offer",
+                note=f'add "{need}" to the offers in its greeting',
+            )
     choices = seeded(seed, "program")
     candidates = cases_at(program, choices)
     while found := next(fair(itertools.islice(candidates, _PATIENCE), greeting, choices), None):

@@ -1,5 +1,6 @@
 """From a case on which a backend fails to a small one on which it fails in the same way."""
 
+import functools
 import itertools
 import math
 import time
@@ -26,7 +27,6 @@ _OFFSETS = 8  # how many places in the trace are tried for the draws that a step
 _Plug = Callable[[Term], Term]  # puts a term in the place of a subterm
 
 
-@deep
 def shrink(
     case: Question, greeting: Greeting, failure: T, retry: Callable[[Question], T | None]
 ) -> T:
@@ -38,7 +38,9 @@ def shrink(
     typed = positivity_fault(case.program) is None
     seen = {request_text(case, 0)}
     while True:
-        for candidate in itertools.chain(_smaller(case), _plainer(case)):
+        # The room is for making a candidate, and not for `retry`, which may run a user's code.
+        candidates = itertools.chain(_smaller(case), _plainer(case))
+        for candidate in iter(functools.partial(deep(next), candidates, None), None):
             if time.monotonic() > deadline:
                 return failure
             if (text := request_text(candidate, 0)) in seen:
