@@ -72,7 +72,8 @@ def stepper(numbers: Numbers[N], eta: float | None) -> Step:
             return numbers.constant(value)
         if op == "if":
             guard, below, otherwise = operands
-            return conditional(values[guard], values[below], values[otherwise], span)
+            choose = numbers.select if value else conditional
+            return choose(values[guard], values[below], values[otherwise], span)
         if op == "stop" and is_plain:
             return values[operands[0]]
         return numbers.apply(op, [values[i] for i in operands], span)
@@ -163,8 +164,8 @@ def _blame(graph: Graph, values: Sequence[Any], eta: float | None) -> DomainErro
     """Follow what is not finite from the result back to the node at which it arose."""
     index = graph.output
     while True:
-        op, operands, _, span = graph.nodes[index]
-        if op == "if" and eta is None and not math.isnan(values[operands[0]]):
+        op, operands, is_exact, span = graph.nodes[index]
+        if op == "if" and (eta is None or is_exact) and not math.isnan(values[operands[0]]):
             operands = (operands[1 if values[operands[0]] < 0 else 2],)
         undefined = math.isnan(values[index])
         causes = [i for i in operands if math.isnan(values[i])]

@@ -20,7 +20,7 @@ class Node(NamedTuple):
     | const                   |                         | the number                |
     | param, sample           |                         | index in `params`/`trace` |
     | add mul neg inv exp log | as the primitive's      |                           |
-    | if                      | guard, below, otherwise |                           |
+    | if                      | guard, below, otherwise | 1 if it is never smoothed |
     | stop                    | x, with gradient 0      |                           |
     | column                  |                         | index in `columns`        |
     | pick                    | a vector's elements     | index in `columns`        |
