@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from smoothppl.optimisation.optimising import optimise
     from smoothppl.optimisation.runs import Run
     from smoothppl.oracle.conformance import conform
+    from smoothppl.oracle.jax_export import jax_sampler, to_jax
     from smoothppl.properties.runner.campaign import validate
 
 __version__ = "0.1.0"
@@ -63,6 +64,7 @@ __all__ = [
     "gradient",
     "if_below",
     "inv",
+    "jax_sampler",
     "let",
     "load",
     "log",
@@ -71,6 +73,7 @@ __all__ = [
     "parse",
     "program",
     "sample",
+    "to_jax",
     "validate",
 ]
 
@@ -83,6 +86,7 @@ _HOMES = {
     "optimisation.optimising": ("optimise",),
     "optimisation.runs": ("Run",),
     "oracle.conformance": ("conform",),
+    "oracle.jax_export": ("jax_sampler", "to_jax"),
     "properties.runner.campaign": ("validate",),
 }
 __getattr__ = importer(__name__, _HOMES)
