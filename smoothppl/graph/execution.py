@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from smoothppl.graph.nodes import Graph, Loop, Node
+from smoothppl.graph.stable_operations import FORMULAS
 from smoothppl.semantics.conditionals import blend
 from smoothppl.semantics.numbers import Arithmetic, N, Numbers, precise
 from smoothppl.syntax.errors import DomainError
@@ -76,6 +77,8 @@ def stepper(numbers: Numbers[N], eta: float | None) -> Step:
             return choose(values[guard], values[below], values[otherwise], span)
         if op == "stop" and is_plain:
             return values[operands[0]]
+        if op in FORMULAS:
+            return FORMULAS[op](numbers, *[values[i] for i in operands], span)
         return numbers.apply(op, [values[i] for i in operands], span)
 
     return step
@@ -169,12 +172,12 @@ def _blame(graph: Graph, values: Sequence[Any], eta: float | None) -> DomainErro
             operands = (operands[1 if values[operands[0]] < 0 else 2],)
         undefined = math.isnan(values[index])
         causes = [i for i in operands if math.isnan(values[i])]
-        if not causes and not (undefined and op in ("log", "inv")):
+        if not causes and not (undefined and op in ("log", "log1p", "inv")):
             causes = [i for i in operands if not math.isfinite(values[i])]
         if not causes:
             break
         index = causes[0]
-    if undefined and op == "log":
+    if undefined and op in ("log", "log1p"):
         return DomainError(
             f"log of {float(values[operands[0]]):g}, which is not positive",
             span,

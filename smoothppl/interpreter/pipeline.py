@@ -8,20 +8,18 @@ from typing import TypeVar
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.unfolding import unfold
 from smoothppl.interpreter.inputs import checked_program
+from smoothppl.interpreter.program_warning import ProgramWarning as ProgramWarning
 from smoothppl.interpreter.workload import check_workload
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import TypingError, located
 from smoothppl.syntax.program import Program
+from smoothppl.syntax.terms import Term
 from smoothppl.typing_rules.derivations import Derivation
 from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import BASIC, PARTIAL
 from smoothppl.typing_rules.types import Trace
 
 T = TypeVar("T")
-
-
-class ProgramWarning(UserWarning):
-    """The program runs, but without a guarantee that the caller may be counting on."""
 
 
 def once(function: Callable[[Program], T]) -> Callable[[Program], T]:
@@ -39,21 +37,7 @@ def once(function: Callable[[Program], T]) -> Callable[[Program], T]:
 @once
 def inference_of(program: Program) -> Inference:
     """Raises a `TypingError` for a fault other than positivity, and a `LimitError`."""
-    inference = Inference(program.term)
-    check_workload(program.term)
-    return inference
-
-
-@once
-def positivity_fault(program: Program) -> TypingError | None:
-    """Why a program that can be evaluated has no basic type, if it has none."""
-    inference = inference_of(program)
-    try:
-        inference.program_type(BASIC)
-    except TypingError as fault:
-        inference.program_type(PARTIAL)
-        return fault
-    return None
+    return _inferred(program.term)
 
 
 @once
@@ -64,17 +48,51 @@ def derivation_of(program: Program) -> Derivation:
 
 @once
 def graph_of(program: Program) -> Graph:
+    """The first-order graph, which has no loops."""
     return unfold(derivation_of(program), program.elements)
 
 
+@once
+def rolled_inference_of(program: Program) -> Inference:
+    return _inferred(program.rolled.term) if program.rolled else inference_of(program)
+
+
+@once
+def rolled_derivation_of(program: Program) -> Derivation:
+    if not program.rolled:
+        return derivation_of(program)
+    return rolled_inference_of(program).derivation(PARTIAL if positivity_fault(program) else BASIC)
+
+
+@once
 def rolled_graph_of(program: Program) -> Graph:
-    """The graph in which a long `sum` is a loop."""
-    return graph_of(program)
+    """The graph in which each long `sum` is a loop."""
+    if not program.rolled:
+        return graph_of(program)
+    return unfold(rolled_derivation_of(program), program.elements, program.rolled.sums)
 
 
 def trace_of(program: Program) -> Trace:
     """The distributions that the program draws from, in order."""
-    return inference_of(program).trace
+    return rolled_inference_of(program).trace
+
+
+@once
+def positivity_fault(program: Program) -> TypingError | None:
+    """Why a program that can be evaluated has no basic type, if it has none."""
+    inference = rolled_inference_of(program)
+    try:
+        inference.program_type(BASIC)
+    except TypingError as fault:
+        inference.program_type(PARTIAL)
+        return fault
+    return None
+
+
+def _inferred(term: Term) -> Inference:
+    inference = Inference(term)
+    check_workload(term)
+    return inference
 
 
 def warn_if_untyped(program: Program) -> None:

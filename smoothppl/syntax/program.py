@@ -4,7 +4,11 @@ import html
 from dataclasses import dataclass, field
 from typing import Any
 
+from smoothppl.syntax.columns import Recipe, Rolled
+from smoothppl.syntax.errors import LimitError
+from smoothppl.syntax.model import Model
 from smoothppl.syntax.printer import show_number, show_term
+from smoothppl.syntax.source import Span
 from smoothppl.syntax.terms import Param, Term
 
 
@@ -51,16 +55,70 @@ def default_start(positive: bool, bounds: tuple[float, float] | None) -> float:
     return start
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Program:
-    """`str(program)` is `.smp` text that parses back to an equal program."""
+    """`str(program)` is `.smp` text that parses back to an equal program.
 
-    term: Term
-    parameters: tuple[Parameter, ...] = ()
-    maximise: bool = False
-    name: str = field(default="<program>", compare=False)
+    A program with long sums keeps them rolled, and writes out its `term` only when it is asked for.
+    That, `==`, `hash` and `str` take time in proportion to the data.
+    """
+
+    definition: Term | Rolled
+    parameters: tuple[Parameter, ...]
+    maximise: bool
+    name: str
+    model: Model | None  # the model of which the program is the ELBO, if it was written as one
     # What higher layers have worked out from the fields above (types, the graph), by key.
-    memo: dict[object, Any] = field(default_factory=dict, compare=False, init=False)
+    memo: dict[object, Any] = field(init=False)
+
+    def __init__(
+        self,
+        term: Term | None = None,
+        parameters: tuple[Parameter, ...] = (),
+        maximise: bool = False,
+        name: str = "<program>",
+        model: Model | None = None,
+        *,
+        definition: Term | Rolled | None = None,  # for `dataclasses.replace`, which must not unroll
+    ) -> None:
+        if term is None and definition is None:
+            raise TypeError("a Program needs a term")
+        vars(self).update(
+            definition=definition if term is None else term,
+            parameters=parameters,
+            maximise=maximise,
+            name=name,
+            model=model,
+            memo={},
+        )
+
+    @property
+    def term(self) -> Term:
+        """The core term, with every sum written out. Raises a `LimitError` if that is too large."""
+        if isinstance(self.definition, Term):
+            return self.definition
+        if "term" not in self.memo:
+            self.memo["term"] = self.definition.unroll()
+        return self.memo["term"]  # type: ignore[no-any-return]
+
+    @property
+    def rolled(self) -> Rolled | None:
+        return self.definition if isinstance(self.definition, Rolled) else None
+
+    @property
+    def span(self) -> Span | None:
+        """The place of the whole term."""
+        return (self.rolled or self).term.span
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """The text and the data of a program with long sums."""
+        return self.rolled.recipe if self.rolled else None
+
+    @property
+    def fingerprint(self) -> str | None:
+        """A hash of `recipe`."""
+        return self.recipe.fingerprint() if self.recipe else None
 
     @property
     def elements(self) -> tuple[Param, ...]:
@@ -72,9 +130,31 @@ class Program:
         """The declared start, in the order of `elements`."""
         return tuple(value for parameter in self.parameters for value in parameter.start)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Program):
+            return NotImplemented
+        if (self.parameters, self.maximise) != (other.parameters, other.maximise):
+            return False
+        if self.rolled and other.rolled and self.fingerprint == other.fingerprint:
+            return True
+        return self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((self._identity(), self.parameters, self.maximise))
+
+    def _identity(self) -> Term | str | None:
+        try:
+            return self.term
+        except LimitError:
+            return self.fingerprint
+
     def __str__(self) -> str:
-        lines = [parameter.declaration() for parameter in self.parameters]
-        return "\n".join([*lines, ("maximise " if self.maximise else "") + show_term(self.term)])
+        """A program that is too large to write out gives its source, which needs its data."""
+        try:
+            body = ("maximise " if self.maximise else "") + show_term(self.term)
+        except LimitError:
+            return self.recipe.source.text if self.recipe else repr(self)
+        return "\n".join([*(parameter.declaration() for parameter in self.parameters), body])
 
     def __repr__(self) -> str:
         names = ", ".join(parameter.name for parameter in self.parameters)
@@ -84,5 +164,5 @@ class Program:
         return {**self.__dict__, "memo": {}}
 
     def _repr_html_(self) -> str:
-        text = self.term.span.source.text if self.term.span else str(self)
+        text = self.span.source.text if self.span else str(self)
         return f"<pre>{html.escape(text)}</pre>"

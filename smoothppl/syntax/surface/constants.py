@@ -3,11 +3,10 @@
 import math
 import operator
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from rpds import HashTrieMap
-
+from smoothppl.syntax.columns import Array, Turns
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.surface.forms import (
     Binding,
@@ -21,7 +20,11 @@ from smoothppl.syntax.surface.forms import (
     lookup,
     spine,
 )
+from smoothppl.syntax.surface.rows_values import LONG, Varying, all_rows, floor, row_by_row
+from smoothppl.syntax.surface.rows_vectors import Pick, array_of, element_by_row, vector_of
 from smoothppl.syntax.terms import Prim
+
+__all__ = ["BUILTINS", "Constants", "NotConstant", "vector_of"]
 
 
 def _normal_quantile(p: float) -> float:
@@ -30,20 +33,23 @@ def _normal_quantile(p: float) -> float:
     return NormalDist().inv_cdf(p)
 
 
-def _sd(values: list[float]) -> float:
-    from statistics import stdev
+def _sd(values: Sequence[float]) -> float:
+    if len(values) < LONG:
+        from statistics import stdev  # exact, and slow
 
-    return stdev(values)
+        return stdev(values)
+    mean = math.fsum(values) / len(values)
+    return math.dist(values, [mean] * len(values)) / math.sqrt(len(values) - 1)
 
 
 OF_NUMBERS: dict[str, Callable[..., float]] = {
     "sqrt": lambda x: math.sqrt(x),
     "lgamma": lambda x: math.lgamma(x),
-    "floor": lambda x: math.floor(x),
+    "floor": floor,
     "mod": lambda x, n: x % n,
     "normal_quantile": _normal_quantile,
 }
-OF_VECTORS: dict[str, Callable[[list[float]], float]] = {
+OF_VECTORS: dict[str, Callable[[Sequence[float]], float]] = {
     "mean": lambda values: math.fsum(values) / len(values),
     "sd": _sd,
 }
@@ -65,12 +71,28 @@ _OPERATORS: dict[str, Callable[..., float]] = {
     "power": math.pow,
     "negate": operator.neg,
 }
-_COMPARISONS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
+_COMPARISONS = {
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+# These work on all the rows of a `Varying` at once, and round there as they do on floats.
+_ON_ALL_ROWS = {
+    *(function for name, function in _OPERATORS.items() if name != "power"),
+    *(_PRIMITIVES[name] for name in ("add", "mul", "neg", "inv")),
+    *(OF_NUMBERS[name] for name in ("floor", "mod")),
+}
+
+# The budget counts forms. Making this many numbers in an array costs as much as one form.
+_NUMBERS_TO_A_FORM = 500
 
 
 def comparison(token: Form) -> str:
-    """One of `<`, `>`, `<=` and `>=`."""
-    return {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="}.get(token.text, token.text)
+    """One of `<`, `>`, `<=`, `>=`, `==` and `!=`."""
+    return {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}.get(token.text, token.text)
 
 
 def literal(token: Form) -> float:
@@ -81,12 +103,11 @@ def literal(token: Form) -> float:
     return value
 
 
-def vector_of(elements: Iterable[Binding]) -> Vector:
-    return Vector(HashTrieMap(enumerate(elements)))
-
-
 class Constants:
-    """Evaluates forms that may mention only numbers, data, indices and other constants."""
+    """Evaluates forms that may mention only numbers, data, indices and other constants.
+
+    In a rolled loop a float may be a `Varying`, which has a value for each row.
+    """
 
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
@@ -95,11 +116,20 @@ class Constants:
     def number(self, form: Form, scope: Scope) -> float:
         return self._as_number(self.value(form, scope), form)
 
+    def maybe(self, form: Form, scope: Scope) -> float | None:
+        """The number, or None if `form` is not a constant."""
+        try:
+            return self.number(form, scope)
+        except NotConstant:
+            return None
+
     def whole(self, form: Form, scope: Scope) -> int:
-        value = self.number(form, scope)
-        if not value.is_integer():
-            raise InputError(f"expected a whole number, but this is {value:g}", form.span)
-        return int(value)
+        return int(self._index(form, scope))
+
+    def extent(self, form: Form, scope: Scope) -> tuple[float, int]:
+        """The first turn of `a..b`, and the number of turns."""
+        first, stop = (self._index(part, scope) for part in form.parts)
+        return first, int(min(max(stop - first, 0), 2**62))
 
     def indices(self, form: Form, scope: Scope) -> Iterable[int]:
         """The turns of `a..b`."""
@@ -108,10 +138,43 @@ class Constants:
 
     def numbers(self, form: Form, scope: Scope) -> float | list[float]:
         """A number, or the elements of a vector of numbers."""
+        found = self.data(form, scope)
+        return found if isinstance(found, float | list) else found.tolist()
+
+    def data(self, form: Form, scope: Scope) -> float | list[float] | Array:
+        """As `numbers`, but a vector that is held in an array stays one."""
         value = self.value(form, scope)
-        if isinstance(value, Vector):
-            return [self._as_number(element, form) for element in self._elements(value, form)]
-        return self._as_number(value, form)
+        if not isinstance(value, Vector):
+            return self._as_number(value, form)
+        if (array := array_of(value)) is not None:
+            return array
+        self.budget.spend(len(value.elements), form.span)
+        return [self._as_number(value.elements[i], form) for i in sorted(value.elements)]
+
+    def series(self, form: Form, index: str, span: Form, scope: Scope) -> list[float]:
+        """The value of `form` at each turn of `index in span`."""
+        first, count = self.extent(span, scope)
+
+        def at(turn: float) -> float:
+            return self.number(form, scope.insert(index, turn))
+
+        if count >= LONG and not isinstance(first, Varying):
+            turns = Turns(index, range(int(first), int(first) + count))
+            if (values := all_rows(turns, at, span.span)) is not None:
+                self._charge(count, span)
+                return values.tolist()  # type: ignore[no-any-return]
+        return [at(first + turn) for turn in self.budget.each(range(count), span.span)]
+
+    def holds(self, guard: Form, scope: Scope) -> bool:
+        """Whether a guard between constants is true."""
+        if guard.kind != "comparison":
+            first, second = guard.parts
+            if self.holds(first, scope) == (guard.kind == "any"):
+                return guard.kind == "any"
+            return self.holds(second, scope)
+        values = [self.number(operand, scope) for operand in guard.parts[::2]]
+        links = zip(values, guard.parts[1::2], values[1:], strict=False)
+        return all(_COMPARISONS[comparison(sign)](a, b) for a, sign, b in links)
 
     def value(self, form: Form, scope: Scope) -> Binding:
         self.budget.spend(1, form.span)
@@ -121,27 +184,25 @@ class Constants:
             case ("name" | "apply", _):
                 return self._call(form, scope)
             case ("index", (name, index)):
-                return self._element(name, self.whole(index, scope), index, scope)
+                return self._element(name, self._index(index, scope), index, scope)
             case ("slice", (name, span)):
-                return vector_of(
-                    [self._element(name, i, span, scope) for i in self.indices(span, scope)]
-                )
+                return self._slice(name, span, scope)
             case ("list", items):
-                elements: list[Binding] = []
+                parts = []
                 for item in items:
-                    found = self.numbers(item, scope)
-                    elements.extend(found if isinstance(found, list) else [found])
-                return vector_of(elements)
+                    parts.append(self.data(item, scope))
+                return self._joined(parts, form)
             case (kind, operands) if kind in _OPERATORS:
-                return _checked(_OPERATORS[kind], [self.number(o, scope) for o in operands], form)
-            case ("conditional", (left, sign, right, then, otherwise)):
-                holds = _COMPARISONS[comparison(sign)]
-                taken = holds(self.number(left, scope), self.number(right, scope))
-                return self.value(then if taken else otherwise, scope)
+                numbers = [self.number(operand, scope) for operand in operands]
+                return self._checked(_OPERATORS[kind], numbers, form)
+            case ("conditional", (guard, then, otherwise)):
+                return self.value(then if self.holds(guard, scope) else otherwise, scope)
+            case ("conditional", (*guard_parts, then, otherwise)):
+                guard = Form("comparison", tuple(guard_parts), form.span)
+                return self.value(then if self.holds(guard, scope) else otherwise, scope)
             case ("sum", (index, span, body)):
-                turns = self.indices(span, scope)
-                terms = [self.number(body, scope.insert(index.text, float(i))) for i in turns]
-                return _checked(math.fsum, [terms], form)
+                terms = self.series(body, index.text, span, scope)
+                return self._checked(lambda *terms: math.fsum(terms), terms, form)
             case ("block", (Form("let", (name, Form(_, ()), bound)), body)):
                 return self.value(body, scope.insert(name.text, self.value(bound, scope)))
         raise _not_constant(form)
@@ -172,8 +233,9 @@ class Constants:
             check_count(2, arguments, form)
             count, value = self.whole(arguments[0], scope), self.number(arguments[1], scope)
             if name == "times":
-                return _checked(operator.mul, [count, value], form)
-            self.budget.spend(max(0, count), form.span)
+                return self._checked(operator.mul, [count, value], form)
+            self._charge(10 * max(0, count), form)
+            self.budget.spend(max(0, count) if isinstance(value, Varying) else 0, form.span)
             return vector_of([value] * max(0, count))
         check_count(1, arguments, form)
         vector = self.value(arguments[0], scope)
@@ -182,56 +244,113 @@ class Constants:
         if name == "len":
             return float(len(vector.elements))
         if (name, vector) not in self._summaries:
-            values = self.numbers(arguments[0], scope)
-            self._summaries[name, vector] = _checked(OF_VECTORS[name], [values], form)
+            values: Any = self.numbers(arguments[0], scope)
+            self._charge(10 * len(values), form)
+            summary = self._checked(lambda *values: OF_VECTORS[name](values), values, form)
+            self._summaries[name, vector] = summary
         return self._summaries[name, vector]
 
     def _apply(
         self, function: Callable[..., float], arguments: list[Form], form: Form, scope: Scope
     ) -> float:
         check_count(function.__code__.co_argcount, arguments, form)
-        return _checked(function, [self.number(a, scope) for a in arguments], form)
+        return self._checked(function, [self.number(a, scope) for a in arguments], form)
 
-    def _element(self, name: Form, index: int, where: Form, scope: Scope) -> Binding:
+    def _index(self, form: Form, scope: Scope) -> float:
+        value = self.number(form, scope)
+        if not value.is_integer():
+            raise InputError(f"expected a whole number, but this is {value:g}", form.span)
+        return value
+
+    def _element(self, name: Form, index: float, where: Form, scope: Scope) -> Binding:
         vector = lookup(name, scope)
         if not isinstance(vector, Vector):
             raise InputError(f"`{name.text}` is not a vector", name.span)
-        element = vector.elements.get(index)
+        if isinstance(index, Varying):
+            self._charge(len(index.values), where)
+            element = element_by_row(vector, index, name.span)
+        else:
+            element = vector.elements.get(int(index))
         if element is None:
             known = sorted(vector.elements)
             note = f"it has elements {known[0]} to {known[-1]} here" if known else "it is empty"
             raise InputError(f"`{name.text}` has no element {index:g}", where.span, note)
         return element
 
-    def _elements(self, vector: Vector, form: Form) -> list[Binding]:
-        self.budget.spend(len(vector.elements), form.span)
-        return [vector.elements[i] for i in sorted(vector.elements)]
+    def _slice(self, name: Form, span: Form, scope: Scope) -> Vector:
+        first, count = self.extent(span, scope)
+        array = array_of(lookup(name, scope))
+        if array is not None and count and not isinstance(first, Varying):
+            for end in first, min(first + count - 1, max(first, len(array))):
+                self._element(name, end, span, scope)
+            return vector_of(array[int(first) : int(first) + count])
+        turns = self.budget.each(range(count), span.span)
+        return vector_of([self._element(name, first + turn, span, scope) for turn in turns])
+
+    def _joined(self, parts: list[Any], form: Form) -> Vector:
+        """The vector of numbers, lists and arrays, one after another."""
+        parts = [[part] if isinstance(part, float) else part for part in parts]
+        if all(isinstance(part, list) for part in parts):
+            return vector_of([number for part in parts for number in part])
+        import numpy as np
+
+        self._charge(10 * sum(map(len, parts)), form)
+        return vector_of(
+            np.concatenate([[*map(float, p)] if isinstance(p, list) else p for p in parts])
+        )
 
     def _as_number(self, binding: Binding, form: Form) -> float:
         if isinstance(binding, float):
             return binding
         if isinstance(binding, Vector):
             raise whole_vector(form)
+        if isinstance(binding, Pick) and binding.index is not None:
+            numbers = [self._as_number(element, form) for element in binding.elements]
+            positions = Varying(binding.index.rows, binding.positions)
+            return element_by_row(vector_of(numbers), positions, form.span)  # type: ignore[return-value]
         if not isinstance(binding, Local) or binding.definition is None:
             raise _not_constant(form)
         if binding.value is None:
             try:
                 binding.value = self.number(binding.definition[0], binding.definition[1])
-            except _NotConstant:
+            except NotConstant:
                 raise _not_constant(form) from None
         return binding.value
 
+    def _checked(self, function: Callable[..., float], operands: list[Any], form: Form) -> float:
+        """`function` of `operands`, which must be a finite number."""
 
-class _NotConstant(InputError):
-    pass
+        def of_floats(*floats: Any) -> float:
+            try:
+                return float(function(*floats))
+            except (ArithmeticError, ValueError):
+                return math.nan
+
+        if Varying in map(type, operands):
+            value = (
+                function(*operands) if function in _ON_ALL_ROWS else row_by_row(of_floats, operands)
+            )
+            self._charge(len(value.values), form)  # type: ignore[attr-defined]
+        else:
+            value = of_floats(*operands)
+        if not abs(value) < math.inf:
+            raise InputError("this constant is undefined, or too large for a float", form.span)
+        return value
+
+    def _charge(self, numbers: int, form: Form) -> None:
+        self.budget.spend(numbers // _NUMBERS_TO_A_FORM, form.span)
+
+
+class NotConstant(InputError):
+    """A form that needs a value which is known only when the program runs."""
 
 
 def _not_constant(form: Form) -> InputError:
-    return _NotConstant(
-        "a constant is needed here: indices, bounds, declarations, exponents and the arguments of "
-        "functions such as `sqrt` are evaluated before the program runs",
+    return NotConstant(
+        "a constant is needed here: indices, bounds, declarations and the arguments of "
+        "functions such as `lgamma` are evaluated before the program runs",
         form.span,
-        "this is not a constant (a root of a positive term is `exp(0.5 * log x)`)",
+        "this is not a constant",
     )
 
 
@@ -245,13 +364,3 @@ def check_count(count: int, arguments: list[Form], form: Form) -> None:
     if len(arguments) != count:
         name = spine(form)[0].text
         raise InputError(f"`{name}` takes {count} argument(s), not {len(arguments)}", form.span)
-
-
-def _checked(function: Callable[..., float], operands: list[Any], form: Form) -> float:
-    try:
-        value = float(function(*operands))
-    except (ArithmeticError, ValueError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError("this constant is undefined, or too large for a float", form.span)
-    return value

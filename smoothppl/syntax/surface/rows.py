@@ -1,0 +1,310 @@
+"""Rolling: a long `sum` that draws nothing is expanded once, for all its rows together.
+
+`syntax.columns` describes the term that results, and docs/large-data.md says what is rolled.
+"""
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from smoothppl.stack import deep
+from smoothppl.syntax import terms
+from smoothppl.syntax.columns import Column, ReadColumn, Recipe, Rolled, RolledSum, Turns
+from smoothppl.syntax.errors import InputError, LimitError
+from smoothppl.syntax.program import Program
+from smoothppl.syntax.source import Span
+from smoothppl.syntax.surface.constants import NotConstant
+from smoothppl.syntax.surface.context import Context, Lets, wrap
+from smoothppl.syntax.surface.forms import Form, Local, Scope, Vector, subforms
+from smoothppl.syntax.surface.rows_values import (
+    Rows,
+    Split,
+    Varying,
+    by_classes,
+)
+from smoothppl.syntax.surface.rows_vectors import LongElements, Pick, long_vector
+from smoothppl.syntax.terms import App, Const, If, Lam, Sample, Term, Var, subterms
+
+# A sum shorter than LONG is rolled too, if it has FEW rows or more and would expand to HEAVY forms.
+FEW = 16
+HEAVY = 3_000
+
+
+class Roller:
+    """Expands the sums of one program, and keeps what it has rolled.
+
+    `shortest` is the number of rows from which a sum is rolled, or None to roll nothing. If
+    `wary`, a summand that calls a variable is taken to draw.
+    """
+
+    def __init__(self, shortest: int | None = None, *, wary: bool = False) -> None:
+        self.shortest, self.wary = shortest, wary
+        self.totals: dict[str, tuple[RolledSum, Term]] = {}  # each with its stand-in, by variable
+        self.has_tried = False
+        self.has_calls = False  # some rolled summand calls a variable
+        self._open: list[Rows] = []  # the loops being expanded, outermost first
+
+    def sum(self, context: Context, form: Form, scope: Scope) -> Term:
+        """The term for `sum i in a..b of e`."""
+        at, (index, span, body) = context.place(form), form.parts
+        first, count = context.constants.extent(span, scope)
+        summand = functools.partial(_expanded, context, index.text, body, scope)
+        is_long = self._is_long(count)
+        if is_long and (rolled := self._roll(index.text, first, count, summand, at)):
+            return _added(rolled, at)
+        summands, before = [], context.budget.spent
+        for turn in context.budget.each(range(count), span.span):
+            summands.append(summand(first + turn))
+            is_heavy = turn == 0 and count * (context.budget.spent - before) >= HEAVY
+            may_roll = is_heavy and count >= FEW and not (is_long or self._open)
+            if may_roll and (rolled := self._roll(index.text, first, count, summand, at)):
+                return _added(rolled, at)
+        return _added(summands, at) if summands else Const(0.0, span=at)
+
+    def vector(self, context: Context, form: Form, scope: Scope, lets: Lets) -> Vector | None:
+        """The vector of a long `let v[i in a..b] = e`, unless it must be bound element by element.
+
+        Whoever uses an element computes it. One loop at the `let` is there to be typed and checked,
+        since an element that nobody uses may be at fault all the same.
+        """
+        at, (name, index, span, body) = context.place(form), form.parts
+        first, count = context.constants.extent(span, scope)
+        if self._open or not self._is_long(count) or isinstance(scope.get(name.text), Vector):
+            return None
+        if any(part.kind == "name" and part.text == name.text for part in subforms(body)):
+            return None
+        element = functools.partial(_expanded, context, index.text, body, scope)
+        loops = self._roll(index.text, first, count, element, at, adds=False)
+        if not loops:
+            return None
+        lets += [(context.fresh(name.text).name, loop, at) for loop in loops]
+        context.may_capture = True
+        indices = range(int(first), int(first) + count)
+        return long_vector(_Recomputed(context, form, scope, lets, indices))
+
+    def _is_long(self, count: int) -> bool:
+        return self.shortest is not None and count >= self.shortest
+
+    def _roll(
+        self,
+        index: str,
+        first: float,
+        count: int,
+        summand: Callable[[float], Term],
+        at: Span,
+        adds: bool = True,
+    ) -> list[Term] | None:
+        """One total for each class of rows."""
+        if self.shortest is None or isinstance(first, Varying):
+            return None
+        self.has_tried = True
+
+        def together(turn: Varying) -> Term:
+            self._open.append(turn.rows)
+            try:
+                body = summand(turn)
+                return self._total(turn.rows, wrap(turn.rows.lets, body), at, adds)
+            finally:
+                self._open.pop()
+
+        turns = Turns(index, range(int(first), int(first) + count))
+        return by_classes(turns, together, summand, at)
+
+    def _total(self, rows: Rows, body: Term, at: Span, adds: bool) -> Term:
+        """`total (λc₁ … λp₁ …. body) list₁ …`, where `body` still has `Varying` constants."""
+        self._check(rows, body)
+        name = f"total {len(self.totals)}"  # with a space, it is no name of the user's
+        constants: list[tuple[Var, Varying]] = []
+        function = _with_variables(body, rows, name, constants)
+        for variable in reversed([c for c, _ in constants] + [p.variable for p in rows.picks]):
+            function = Lam(variable.name, function, span=at)
+        loop = RolledSum(
+            rows.turns,
+            tuple(Column(varying.values, rows.turns) for _, varying in constants),
+            tuple(Column(pick.positions, rows.turns) for pick in rows.picks),
+            at,
+            adds,
+        )
+        examples = [Const(_least_positive(v.values), span=c.span) for c, v in constants]
+        self.totals[name] = loop, _stand_in(examples, len(rows.picks), adds, at)
+        lists = [_listing(pick, at) for pick in rows.picks]
+        return terms.apply(Var(name, span=at), function, *lists, span=at)
+
+    def _check(self, rows: Rows, body: Term) -> None:
+        """Raises `Split` if `body` cannot serve all of `rows`."""
+        bound, called = set(), set()
+        for term in subterms(body):
+            match term:
+                case Sample():
+                    raise Split(rows)
+                case Lam(name):
+                    bound.add(name)
+                case App(Var(name)) if name not in self.totals:
+                    called.add(name)
+                case Const(Varying() as varying) if varying.rows.of < rows.of:
+                    raise Split(varying.rows)
+                case Const(Varying() as varying) if varying.rows is not rows:
+                    raise Split(rows)
+        called.discard(_NOTE)
+        if called and self.wary:
+            raise Split(rows)
+        self.has_calls |= bool(called)
+        for pick in rows.picks:
+            names = {e.variable.name for e in pick.elements if isinstance(e, Local)}
+            if pick.variable.name in called or names & bound:  # functions, or the row's own
+                raise Split(rows, pick.positions)
+
+
+Expand = Callable[[Recipe, ReadColumn | None, Roller], Program]
+
+
+def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: int) -> Program:
+    """The program that `expand` makes, with its long sums rolled. `expand` must pickle."""
+    roller = Roller(shortest)
+    program = expand(recipe, read, roller)
+    if roller.has_calls and _has_drawing_function(program.term):
+        roller = Roller(shortest, wary=True)
+        program = expand(recipe, read, roller)
+    if not roller.has_tried:
+        return program
+    term, at = program.term, program.term.span
+    used = {part.name for part in subterms(term) if isinstance(part, Var)}
+    totals = {name: total for name, total in roller.totals.items() if name in used}
+    for name in reversed(totals):
+        term = Lam(name, term, span=at)
+    term = terms.apply(term, *[stand_in for _, stand_in in totals.values()], span=at)
+    sums = tuple(loop for loop, _ in totals.values())
+    rolled = Rolled(term, sums, recipe, functools.partial(_unrolled, expand, recipe))
+    return replace(program, definition=rolled)
+
+
+@deep
+def _unrolled(expand: Expand, recipe: Recipe) -> Term:
+    return expand(recipe, None, Roller()).term
+
+
+def _expanded(context: Context, index: str, body: Form, scope: Scope, turn: float) -> Term:
+    """`body` at one turn, or at a `Varying` one. An error that involves the index names the row."""
+    try:
+        return context.term(body, scope.insert(index, turn))
+    except (LimitError, NotConstant):
+        raise
+    except InputError as error:
+        if not (error.span and re.search(rf"(?<!\w){re.escape(index)}(?!\w)", error.span.text)):
+            raise
+        message = f"{error.message} (where {index} = {turn:.0f})"
+        raise type(error)(message, error.span, error.note) from None
+
+
+def _added(summands: list[Term], at: Span) -> Term:
+    return functools.reduce(lambda a, b: terms.operation("add", a, b, span=at), summands)
+
+
+def _with_variables(term: Term, rows: Rows, stem: str, found: list[tuple[Var, Varying]]) -> Term:
+    """`term` with a variable for each distinct `Varying` constant. They are added to `found`."""
+    alike: dict[tuple[float, ...], list[int]] = {}
+
+    def variable(varying: Varying, at: Span | None) -> Term:
+        values = varying.values
+        if values.min() == values.max():
+            return Const(float(values[0]), span=at)
+        candidates = alike.setdefault(tuple(values[:: 1 + len(values) // 16].tolist()), [])
+        for number in candidates:
+            if (found[number][1].values == values).all():
+                return replace(found[number][0], span=at)
+        candidates.append(len(found))
+        found.append((Var(f"column {len(found)} of {stem}", span=at), varying))
+        return found[-1][0]
+
+    def rewrite(term: Term) -> Term:
+        match term:
+            case Const(Varying() as varying):
+                return variable(varying, term.span)
+            case App(function, argument):
+                return replace(term, function=rewrite(function), argument=rewrite(argument))
+            case Lam(_, body):
+                return replace(term, body=rewrite(body))
+            case If(guard, below, otherwise):
+                return If(rewrite(guard), rewrite(below), rewrite(otherwise), span=term.span)
+        return term
+
+    return rewrite(term)
+
+
+def _least_positive(values: Any) -> float:
+    """The first value that is not positive, or else the first. It has the type of them all."""
+    return float(values[(values <= 0).argmax()])
+
+
+_NOTE = "note an element"
+
+
+def _listing(pick: Pick, at: Span) -> Term:
+    """λnote. let _ = note a₀ in … note aₖ"""
+    at = pick.variable.span or at
+    atoms = [e.variable if isinstance(e, Local) else e for e in pick.elements]
+    *others, last = [App(Var(_NOTE, span=at), replace(atom, span=at), span=at) for atom in atoms]
+    return Lam(_NOTE, wrap([("an element", noted, at) for noted in others], last), span=at)
+
+
+def _stand_in(examples: list[Const], picks: int, adds: bool, at: Span) -> Term:
+    """λrow. λlist₁ …. (λx. x + x) (row c₁ … (list₁ (λx. x)) …)
+
+    A variable has one type, so each λx. x gives the least type of all the elements listed. The rule
+    for `times` would be wrong for the sum: in `unif` it would keep the total safe as a guard.
+    """
+    x, lists = Var("x", span=at), [Var(f"list {k}", span=at) for k in range(picks)]
+    elements = [App(listing, Lam("x", x, span=at), span=at) for listing in lists]
+    term = terms.apply(Var("row", span=at), *examples, *elements, span=at)
+    if adds:
+        term = terms.let("x", term, terms.operation("add", x, x, span=at), at)
+    for name in reversed(["row", *(listing.name for listing in lists)]):
+        term = Lam(name, term, span=at)
+    return term
+
+
+def _has_drawing_function(term: Term) -> bool:
+    """Is there a `sample` under a λ that is not that of a `let`?"""
+    waiting = [(term, False)]
+    while waiting:
+        term, is_inside = waiting.pop()
+        match term:
+            case Sample() if is_inside:
+                return True
+            case App(Lam(_, body), argument):
+                waiting += [(body, is_inside), (argument, is_inside)]
+            case _:
+                waiting += [(t, is_inside or isinstance(term, Lam)) for t in terms.children(term)]
+    return False
+
+
+class _Recomputed(LongElements):
+    """The elements of a rolled `let v[i in a..b] = e`: each use expands `e` at its own index."""
+
+    def __init__(
+        self, context: Context, form: Form, scope: Scope, lets: Lets, indices: range
+    ) -> None:
+        self.indices = indices
+        self._context, self._form, self._scope, self._lets = context, form, scope, lets
+        self._last, self._position = lets[-1], len(lets) - 1  # single elements are bound before it
+        self._bound: dict[int, Local] = {}
+
+    def element(self, index: int) -> Local:
+        if index not in self._bound:
+            binding: Lets = []
+            self._bound[index] = self._bind(float(index), binding)
+            self._position = self._lets.index(self._last, self._position)
+            self._lets.insert(self._position, binding[0])
+        return self._bound[index]
+
+    def by_row(self, index: Varying) -> Local:
+        return self._bind(index, index.rows.lets)
+
+    def _bind(self, turn: float, lets: Lets) -> Local:
+        name, index, _, body = self._form.parts
+        scope = self._scope.insert(index.text, turn)
+        term, variable = self._context.term(body, scope), self._context.fresh(name.text)
+        lets.append((variable.name, term, self._context.place(body)))
+        return Local(variable, (body, scope))
