@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.files import FILE_BYTES, read_text_with
+from smoothppl.interpreter.files import PROGRAM_BYTES, read_text_with, read_within
 from smoothppl.interpreter.loading import load, parse
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
@@ -39,7 +39,7 @@ def program_from(arguments: argparse.Namespace) -> Program:
 
 
 def _from_standard_input() -> Program:
-    content = sys.stdin.buffer.read(FILE_BYTES)
+    content = read_within(sys.stdin.buffer, "standard input", PROGRAM_BYTES)
     return read_text_with(content, "standard input", lambda text: parse(text, name="<stdin>"))
 
 

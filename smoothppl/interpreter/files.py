@@ -2,17 +2,21 @@
 
 import codecs
 import contextlib
+import functools
+import io
 import os
 import secrets
+import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from smoothppl.syntax.errors import InputError, LimitError, suggestion
 
 T = TypeVar("T")
 
-FILE_BYTES = 50_000_000
+FILE_BYTES = 1_000_000_000  # a table or a saved run
+PROGRAM_BYTES = 50_000_000
 
 _MARKS = (  # UTF-32's marks begin with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,21 +25,34 @@ _MARKS = (  # UTF-32's marks begin with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850")
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850"),
+    *("cp1254", "cp1255", "cp1256", "cp1257", "cp1258", "cp874", "koi8_r", "koi8_u"),
+    *("gb18030", "cp932", "euc_jp", "cp949", "cp950", "cp437", "cp852", "cp866"),
+    *(f"iso8859_{part}" for part in (2, 5, 6, 7, 8, 9, 13, 15)),
+    *("mac_cyrillic", "mac_latin2"),
+)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(FILE_BYTES + 1)
+            return read_within(file, str(path), limit)
     except FileNotFoundError:
         note = suggestion(path.name, (entry.name for entry in path.parent.glob("*")))
         raise InputError(f"there is no file {path}", note=note) from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(content) > FILE_BYTES:
-        raise LimitError(f"{path} is past the limit of {FILE_BYTES:,} bytes")
-    return content
+
+
+def read_within(file: BinaryIO, name: str, limit: int) -> bytes:
+    """All of `file`, which may be a pipe or a device that never ends."""
+    content = io.BytesIO()
+    while piece := file.read(2**20):
+        content.write(piece)
+        if content.tell() > limit:
+            raise LimitError(f"{name} is past the limit of {limit:,} bytes")
+    return content.getvalue()
 
 
 def read_text_with(content: bytes, name: str, reader: Callable[[str], T]) -> T:
@@ -44,7 +61,7 @@ def read_text_with(content: bytes, name: str, reader: Callable[[str], T]) -> T:
     A legacy code page is not marked in the file, so we take the likeliest that `reader` accepts.
     """
     errors: list[InputError] = []
-    for text in _decodings(content):
+    for text in map(content.decode, encodings(content)):
         try:
             return reader(text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"))
         except LimitError:
@@ -54,36 +71,57 @@ def read_text_with(content: bytes, name: str, reader: Callable[[str], T]) -> T:
     raise errors[0] if errors else InputError(f"{name} is not a text file", note="save it as UTF-8")
 
 
-def _decodings(content: bytes) -> Iterator[str]:
+def encodings(content: bytes) -> Iterator[str]:
+    """The encodings in which `content` is text, the likeliest first."""
     certain = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not certain and b"\0" in content:
-        certain = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    try:
-        text = content.decode(certain[0] if certain else "utf-8")
-    except UnicodeDecodeError:
-        if certain:
-            return
+        start = content[:100_000]
+        certain = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    if certain:
+        yield from filter(functools.partial(_is_text, content), certain)
+    elif content.isascii() or _is_text(content, "utf-8"):
+        yield "utf-8"
     else:
-        yield from [text] if "\0" not in text else []
-        return
+        yield from filter(functools.partial(_is_text, content), _code_pages(content))
+
+
+def _code_pages(content: bytes) -> Iterator[str]:
+    yield _CODE_PAGES[0]
     from charset_normalizer import from_bytes
 
     guesses = [match.encoding for match in from_bytes(content[:100_000])][:3]
-    for encoding in dict.fromkeys([_CODE_PAGES[0], *guesses, *_CODE_PAGES]):
-        with contextlib.suppress(UnicodeDecodeError):
-            yield content.decode(encoding)
+    yield from dict.fromkeys([*guesses, *_CODE_PAGES[1:]])
+
+
+def _is_text(content: bytes, encoding: str) -> bool:
+    pieces = (content[start : start + 2**20] for start in range(0, len(content), 2**20))
+    try:
+        return not any("\0" in text for text in codecs.iterdecode(pieces, encoding))
+    except UnicodeError:
+        return False
 
 
 @contextlib.contextmanager
 def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary file with the suffix of `path`, which it replaces only if the block succeeds."""
+    """A temporary file with the suffix of `path`, which it replaces only if the block succeeds.
+
+    A file that is replaced keeps its mode and, where the system allows, its owner and group.
+    """
     target = Path(os.path.realpath(path))
     check_writable(target)
     temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
     try:
+        old = target.stat() if target.exists() else None
+        if old:  # what is private stays so while it is written, too
+            temporary.touch(0o600)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
+        if old:
+            for owner in (-1, old.st_gid), (old.st_uid, -1):
+                with contextlib.suppress(OSError, AttributeError):  # Windows has no `chown`
+                    os.chown(temporary, *owner)
+            temporary.chmod(stat.S_IMODE(old.st_mode))
         temporary.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -4,11 +4,14 @@ import math
 import numbers
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.types import Trace
+
+if TYPE_CHECKING:
+    from smoothppl.graph.draws import Floats
 
 Params = Mapping[str, Any]  # by name: a number, or a sequence for a vector
 
@@ -29,6 +32,19 @@ def numbers_from(value: Any, what: str) -> float | list[float]:
             place = f"element {index} of {what}" if is_vector else what
             raise InputError(f"{place} must be a finite number, not {repr(item)[:40]}")
     return found if is_vector else found[0]
+
+
+def data_from(value: Any, what: str) -> "float | list[float] | Floats":
+    """As `numbers_from`, but an array of numbers stays one: a copy, of finite doubles."""
+    if getattr(value, "ndim", None) == 1:
+        import numpy as np
+
+        array = np.asarray(value)
+        if array.dtype.kind in "biuf" and not np.ma.is_masked(value):
+            array = array.astype(np.float64)
+            if np.isfinite(array).all():
+                return array
+    return numbers_from(value, what)
 
 
 def checked_program(program: Any) -> Program:

@@ -1,18 +1,21 @@
 """Programs from text, from files and from the built-in examples."""
 
+import functools
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from smoothppl.interpreter.files import read_bytes, read_text_with
-from smoothppl.interpreter.inputs import numbers_from
-from smoothppl.interpreter.tables import read_column
+from smoothppl.interpreter.files import PROGRAM_BYTES, read_bytes, read_text_with
+from smoothppl.interpreter.inputs import data_from
+from smoothppl.interpreter.pipeline import ProgramWarning
+from smoothppl.interpreter.tables.table_file import Numbers, TableFile
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import InputError, suggestion
 from smoothppl.syntax.program import Program
-from smoothppl.syntax.source import Source
+from smoothppl.syntax.source import Source, printable
 from smoothppl.syntax.surface.declarations import parse_program
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -33,16 +36,30 @@ def parse(
     if not isinstance(text, str):
         raise InputError(f"a program's text must be a string, not {type(text).__name__}")
 
-    def column(arguments: Sequence[str]) -> list[float]:
+    @functools.cache
+    def table(file: str) -> TableFile:
+        return TableFile(read_bytes(Path(folder, file)), file, _warn)
+
+    def column(arguments: Sequence[str]) -> Numbers:
         file, *rest = arguments
         if len(rest) > 2:
             raise InputError("`csv` takes a file, a column and, if need be, a decimal mark")
-        content = read_bytes(Path(folder, file))
-        return read_text_with(content, file, lambda table: read_column(table, file, *rest))
+        return _listed(table(file).column(*rest))
 
-    given = {key: numbers_from(value, f"data `{key}`") for key, value in (data or {}).items()}
+    given = {key: _listed(data_from(value, f"data `{key}`")) for key, value in (data or {}).items()}
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    return parse_program(Source(name, text), given, column)
+    try:
+        return parse_program(Source(name, text), given, column)
+    finally:
+        table.cache_clear()  # a program may keep `column`, but not the files' text
+
+
+def _listed(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+def _warn(message: str) -> None:
+    warnings.warn(ProgramWarning(printable(message)), stacklevel=2)
 
 
 def load(where: str | os.PathLike[str], *, data: Mapping[str, Any] | None = None) -> Program:
@@ -58,8 +75,9 @@ def load(where: str | os.PathLike[str], *, data: Mapping[str, Any] | None = None
             note=note or "`smoothppl examples` lists the examples; give a program's text with -e",
         )
     cited = path.name if path.parent == EXAMPLES else name
+    content = read_bytes(path, PROGRAM_BYTES)
     program = read_text_with(
-        read_bytes(path), name, lambda text: parse(text, data=data, name=cited, folder=path.parent)
+        content, name, lambda text: parse(text, data=data, name=cited, folder=path.parent)
     )
     return replace(program, name=path.stem)
 

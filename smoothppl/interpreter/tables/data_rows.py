@@ -1,0 +1,250 @@
+"""Which rows of a table are data, and which are comments, totals and footnotes.
+
+The answer is the same for every column, so that the columns of one file stay in step. Each row that
+is left out or in doubt gets a remark that names it, except for blank lines and comments.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+
+from smoothppl.interpreter.tables.cells import cleaned, is_missing, is_number, marks, value
+from smoothppl.interpreter.tables.layout import Layout, is_comment
+from smoothppl.interpreter.tables.records import SPACES, Record, records
+from smoothppl.syntax.errors import InputError
+
+# Words for a sum or a mean. Those of the second list are also names and codes, like Max and SD.
+_TOTALS = (
+    "(?:sub-?|grand )?totals?|sum|mean|average|avg|overall|summe|gesamt|insgesamt|mittelwert|somme"
+    "|moyenne|totale|totaal|suma|soma|summa|razem|celkem|toplam|итого|всего|合計|合计|总计|總計|합계"
+)
+_STATISTICS = r"all|median|m(?:in|ax)(?:imum)?|s\.?d\.?|st\.? ?d(?:ev)?|sem?|var(?:iance)?|count|n"
+_TOTAL = re.compile(rf"(?:.* )?(?:{_TOTALS})(?:[ :(].*)?", re.I)
+_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(?:{_STATISTICS}|standard \w+):?", re.I)
+_FOOTER_WITHIN = 30  # rows
+
+
+def is_summary(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(cell))
+
+
+def is_ordinary_label(cell: str) -> bool:
+    """If every row starts with such a cell, or every row with a number, none is set aside."""
+    cell = cleaned(cell)
+    return bool(cell) and not (is_number(cell) or is_comment(cell) or _TOTAL.fullmatch(cell))
+
+
+def row_names_remark(layout: Layout, name: str) -> list[str]:
+    if not layout.has_row_names or layout.sample[0].text.startswith('"'):
+        return []
+    return [
+        f"{name}, row {layout.sample[0].line}: the rows have one cell more than the header, "
+        "so the first of each is taken for the row's name"
+    ]
+
+
+class DataRows:
+    """The data rows of a file by line number, and `remarks` on the other rows."""
+
+    def __init__(self, content: bytes, layout: Layout, name: str) -> None:
+        self.layout, self.name, self.width = layout, name, len(layout.header)
+        self.remarks = row_names_remark(layout, name)
+        self.rows: dict[int, str] = {}  # the cells joined by NULs, which takes the least memory
+        self.after_blank: dict[int, int] = {}  # a row's line, to that of a blank line above it
+        self.labels: dict[int, str] = {}  # the first cells that are not numbers
+        comments = self._read(content)
+        self._drop_comments(comments)
+        self._drop_footer()
+        self._drop_subtotals()
+        self._check_shape()
+
+    def column(self, place: int) -> list[str]:
+        padding = "\0" * place  # for rows that stop short
+        return [
+            cleaned((row + padding).split("\0", place + 1)[place]) for row in self.rows.values()
+        ]
+
+    def all_cells(self) -> Iterator[str]:
+        return (cell for line in self.rows for cell in self._cells(line))
+
+    def _cells(self, line: int) -> list[str]:
+        return list(map(cleaned, self.rows[line].split("\0")))
+
+    def _read(self, content: bytes) -> list[int]:
+        """Fills `rows`, and returns the lines that start like comments."""
+        layout, comments, blank = self.layout, [], None
+        repeated = None if any(map(is_number, layout.header)) else list(layout.header)
+        for row in records(layout.body(content), layout.delimiter, self.width, layout.skipped + 1):
+            line, text, cells = row
+            first = cleaned(cells[0]) if cells else ""
+            if not is_number(first):
+                # A row that is just "" is how programs write an empty cell of a single column.
+                if not first and not any(map(cleaned, cells)) and text.strip() != '""':
+                    blank = blank or line
+                    continue
+                if first == layout.header[0] and list(map(cleaned, cells)) == repeated:
+                    blank = None
+                    continue
+                self.labels[line] = first
+                comments += [line] * is_comment(text)
+            if "\n" in text[:-1]:
+                self._look_inside(row)
+            if blank and self.rows:
+                self.after_blank[line] = blank
+            self.rows[line], blank = "\0".join(cells), None
+        return comments
+
+    def _look_inside(self, row: Record) -> None:
+        """Two stray quotes may pair up, and hide the rows between them in one cell."""
+        lines = row.text.splitlines()
+        inner = (line.replace('"', "").split(self.layout.delimiter) for line in lines[1:])
+        if any(len(cells) == self.width and any(map(is_number, cells)) for cells in inner):
+            self._remark(
+                row.line,
+                f"a quoted cell runs on to row {row.line + len(lines) - 1}, over lines that look "
+                "like rows; they are not read, so remove the quotes if they should be",
+            )
+
+    def _drop_comments(self, lines: list[int]) -> None:
+        """A first cell such as #12 or #ff0000 is data, in a column that holds text."""
+        others = len(self.rows) - len(lines)
+        numbered = 2 * (len(self.labels) - len(lines)) < others
+        doubtful = []
+        for line in lines:
+            cells = self._cells(line)
+            like_data = len(cells) == self.width and any(map(is_number, cells))
+            if numbered or not like_data or (others and re.match(r"(#+|//)(\s|$)", cells[0])):
+                self._drop(line)
+            else:
+                doubtful.append(line)
+        if doubtful and others:
+            advice = "to make it a comment, put a space after the `#`"
+            self._remark(doubtful[0], f"`{self.labels[doubtful[0]]}` is read as data; {advice}")
+
+    def _drop_footer(self) -> None:
+        """Drops the longest run of last rows in which none looks like data."""
+        lines = list(self.rows)
+        start = len(lines)
+        while start > max(1, len(lines) - _FOOTER_WITHIN) and self._may_be_footer(lines[start - 1]):
+            start -= 1
+        for index in range(start, len(lines)):
+            if self._is_footer(lines[:index], lines[index:]):
+                for line in lines[index:]:
+                    self._leave_out(line)
+                return
+        if lines and lines[-1] not in self.labels and self._has_total_word(lines[-1]):
+            self._doubt(lines[-1])
+
+    def _may_be_footer(self, line: int) -> bool:
+        return line in self.labels or any(map(is_summary, self._cells(line)))
+
+    def _is_footer(self, above: list[int], footer: list[int]) -> bool:
+        numbered = 2 * (len(self.labels) - len(footer)) < len(above) and above[0] not in self.labels
+        set_apart = footer[0] in self.after_blank and self.after_blank.keys() <= set(footer)
+
+        def is_no_data(line: int) -> bool:
+            cells = self._cells(line)
+            label = next((cell for cell in cells if cell and not is_number(cell)), "")
+            if is_missing(label) or (self.width == 1 and not set_apart):
+                return False
+            in_words = bool(re.search(r"[^\W\d]{2}", label))
+            is_note = in_words and sum(map(bool, cells)) == 1 and cells[0] == label
+            if numbered and line in self.labels and label == cells[0] != "":
+                if is_summary(label) or is_note or (set_apart and in_words):
+                    return True
+                return in_words and self._adds_up(above, cells, mean_too=False)
+            if set_apart and (is_summary(label) or (is_note and " " in label)):
+                return True
+            if any(map(is_summary, cells)):
+                return line != footer[0] or self._adds_up(above, cells, self._has_total_word(line))
+            unlabelled = not label and not cells[0] and all(map(self._first_cell, above))
+            return unlabelled and self._adds_up(above, cells, mean_too=False)
+
+        return all(map(is_no_data, footer))
+
+    def _first_cell(self, line: int) -> bool:
+        return self.labels.get(line) != ""
+
+    def _has_total_word(self, line: int) -> bool:
+        return any(map(_TOTAL.fullmatch, self._cells(line)))
+
+    def _adds_up(self, above: list[int], cells: list[str], mean_too: bool) -> bool:
+        """Is the last number of `cells` the sum, or the mean, of its column, to its last digit?"""
+        place = max((i for i, cell in enumerate(cells) if is_number(cell)), default=None)
+        if place is None:
+            return False
+        column = [cell for cell in self.column(place)[: len(above)] if is_number(cell)]
+        for mark in marks(cells[place]).intersection(*map(marks, column)):
+            terms, shown = [value(cell, mark) for cell in column], value(cells[place], mark)
+            decimals = len(cells[place].partition(mark)[2])
+            rounding = (0.51 * 10.0**-decimals if decimals else 0) + 1e-9 * abs(shown)
+            results = [sum(terms), sum(terms) / max(len(terms), 1)][: 1 + mean_too]
+            close = any(math.isclose(shown, result, abs_tol=rounding) for result in results)
+            if close and sum(map(bool, terms)) > 1:
+                return True
+        return False
+
+    def _drop_subtotals(self) -> None:
+        """Among numbered rows, one that is labelled as a total is none of them."""
+        numbered = 2 * len(self.labels) < len(self.rows) and self.width > 1
+        last = next(reversed(self.rows), None)
+        for line, label in list(self.labels.items()):
+            if numbered and is_summary(label) and len(label) > 2:
+                self._leave_out(line)
+            elif self.width > 1 and any(map(is_number, self._cells(line) if numbered else "0")):
+                is_odd = numbered and label and not is_missing(label)
+                if (
+                    is_odd
+                    or _TOTAL.fullmatch(label)
+                    or (line == last and self._has_total_word(line))
+                ):
+                    self._doubt(line)
+
+    def _check_shape(self) -> None:
+        exact = self.layout.delimiter == SPACES or self.layout.has_row_names
+        for line, row in self.rows.items():
+            count = row.count("\0") + 1
+            if count != self.width and (exact or any(self._cells(line)[self.width :])):
+                headings = self.width - self.layout.has_row_names
+                raise InputError(
+                    f"{self.name}, row {line} has {count} cells, but the header has {headings}"
+                    + " and the rows above have names" * self.layout.has_row_names,
+                    note=self._advice_on_width(),
+                )
+        gaps = [blank for line, blank in self.after_blank.items() if line in self.rows]
+        double_spaced = len(gaps) == len(self.rows) - 1 > 1
+        if self.width == 1 and gaps and not double_spaced:
+            raise InputError(
+                f"{self.name}, row {gaps[0]} is empty: in a single column, that is a missing value",
+                note="fill it in, or delete the line",
+            )
+
+    def _advice_on_width(self) -> str:
+        if self.layout.delimiter == SPACES:
+            return "between spaces every cell must be filled, and quoted if it holds a space"
+        return (
+            "quote the cells that hold a comma, or separate cells with semicolons; "
+            "if each row starts with its name, give that column a heading"
+        )
+
+    def _label(self, line: int) -> str:
+        cells = self._cells(line)
+        words = [cell for cell in cells if cell and not is_number(cell)]
+        return next(filter(is_summary, words), words[0] if words else "")[:40]
+
+    def _leave_out(self, line: int) -> None:
+        label = self._label(line)
+        what = f"`{label}` marks a summary or a note" if label else "it is the sum of those above"
+        self._remark(line, f"left out, as {what}, not data")
+        self._drop(line)
+
+    def _doubt(self, line: int) -> None:
+        advice = "delete the row if it is a summary or a note"
+        self._remark(line, f"read as data, although it is labelled `{self._label(line)}`; {advice}")
+
+    def _drop(self, line: int) -> None:
+        del self.rows[line]
+        self.labels.pop(line, None)
+
+    def _remark(self, line: int, text: str) -> None:
+        self.remarks.append(f"{self.name}, row {line}: {text}")

@@ -1,0 +1,171 @@
+"""What the start of a file shows: its encoding, its delimiter, its header and any row names."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from smoothppl.interpreter.files import encodings
+from smoothppl.interpreter.tables.cells import TRUTH, cleaned, folded, is_missing, is_number
+from smoothppl.interpreter.tables.records import SPACES, Record, records
+from smoothppl.syntax.errors import InputError, unknown
+
+# With a single column, the first wins: a comma in a cell is then part of its number.
+_DELIMITERS = ";\t,|"
+_HEADER_WITHIN, _SAMPLE = 200, 50  # rows
+
+_NOT_TEXT = {  # by their first bytes
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): (
+        "a workbook or a zip archive",
+        'open it, and save the sheet with File > Save As > "CSV UTF-8"',
+    ),
+    (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("compressed", "unpack it first"),
+    (b"PAR1\x15", b"ARROW1\0", b"\x93NUMPY", b"\x89HDF"): (
+        "an array in a binary format",
+        "save it as CSV, or load it in Python and pass it with `data=`",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`header` has a heading for each cell of a row, which is empty for row names.
+
+    The rows start after `skipped` lines, and `sample` is the first few of them.
+    """
+
+    encoding: str
+    delimiter: str
+    header: tuple[str, ...]
+    skipped: int
+    sample: tuple[Record, ...] = field(compare=False)
+    has_row_names: bool = False
+
+    def body(self, content: bytes) -> io.TextIOWrapper:
+        """The file, open at the line after the header."""
+        file = _opened(content, self.encoding)
+        for _ in range(self.skipped):
+            file.readline()
+        return file
+
+    def places(self, column: str) -> list[int]:
+        """Where the heading `column` is. An exact match is preferred to one in another case."""
+        places = _places(self.header, column)
+        return [i for i in places if self.header[i] == column] or places
+
+
+def is_comment(text: str) -> bool:
+    """Does the row start like a comment? A spreadsheet's errors, such as #N/A, do not count."""
+    text = text.lstrip()
+    return text.startswith(("#", "//")) and not is_missing(re.split(r"[,;|\s]", text)[0])
+
+
+def find_layout(content: bytes, name: str, column: str) -> Layout:
+    """A legacy code page is not marked in the file, so we take one in which `column` is found."""
+    for starts, (what, advice) in _NOT_TEXT.items():
+        if content.startswith(starts):
+            raise InputError(f"{name} is {what}, not a text file", note=advice)
+    likeliest = None
+    for encoding in encodings(content):
+        likeliest = likeliest or encoding
+        for delimiters in (_DELIMITERS, SPACES):
+            found = [x for d in delimiters for x in _layouts(content, encoding, d, column)]
+            if found:
+                return max(found, key=lambda candidate: candidate[0])[1]
+        if column.isascii():
+            break
+    if likeliest is None:
+        raise InputError(f"{name} is not a text file", note="save it as CSV, in UTF-8")
+    raise _no_column(content, likeliest, name, column)
+
+
+def _layouts(
+    content: bytes, encoding: str, delimiter: str, column: str
+) -> Iterator[tuple[tuple[bool, int], Layout]]:
+    """Each row that may be the header, with its merit: a wide one that is no comment is best."""
+    rows, wanted = _first_rows(content, encoding, delimiter), folded(column)
+    heads = [
+        (not row.text.isascii() or '"' in row.text or wanted in " ".join(row.text.lower().split()))
+        and bool(_places(row.cells, column))
+        for row in rows
+    ] + [False]
+    settled = 0  # the width of a header that has numbers under it; a row as wide is its data
+    for index, row in enumerate(rows[:_HEADER_WITHIN]):
+        # A title may read like the heading; the header is the last such row before the data.
+        if not heads[index] or len(row.cells) <= settled:
+            continue
+        below = rows[index + 1 : index + 1 + _SAMPLE]
+        sample = tuple(r for r in below if not is_comment(r.text)) or tuple(below)
+        skipped = row.line - 1 + max(1, row.text.count("\n") + (not row.text.endswith("\n")))
+        layout = _aligned(Layout(encoding, delimiter, tuple(row.cells), skipped, sample))
+        place = next(iter(layout.places(column)), len(layout.header))
+        first = below[0].cells if below else []
+        has_numbers = place < len(first) and _is_value(first[place])
+        if heads[index + 1] and not (has_numbers and not is_number(column)):
+            continue
+        if delimiter == SPACES and (len(first) != len(layout.header) or len(first) < 2):
+            continue
+        settled = len(layout.header) if has_numbers else settled
+        yield (has_numbers or not is_comment(row.text), sum(map(bool, row.cells))), layout
+
+
+def _aligned(layout: Layout) -> Layout:
+    """The layout with a heading over each cell, if the header has one too many or too few."""
+    header, rows = layout.header, layout.sample
+    widths = {len(row.cells) for row in rows if is_number(row.cells[-1]) or row is rows[0]}
+    if layout.delimiter == SPACES and header[0] == "#" and widths == {len(header) - 1}:
+        return replace(layout, header=header[1:])  # as NumPy's `savetxt` writes it
+    if widths == {len(header) + 1} and _are_named(rows, layout.delimiter):
+        return replace(layout, header=("", *header), has_row_names=True)
+    return layout
+
+
+def _are_named(rows: tuple[Record, ...], delimiter: str) -> bool:
+    """R's `write.table` starts each row with a name of its own, which has no heading."""
+    names = [row.cells[0] for row in rows]
+    if len(set(names)) < len(names) or not all(names) or not any(row.cells[-1] for row in rows):
+        return False
+    if all(row.text.startswith('"') for row in rows):
+        return True
+    if any(is_number(name) and not name.isdigit() for name in names):
+        return False
+    # Between commas, the extra cell could as well be the end of a number such as 2,5 or 1,234.5.
+    split_number = re.compile(r"(?:^|,) *[-+]?\d+,(?:\d+|\d{3}\.\d*)(?:,|\s*$)")
+    return delimiter != "," or not all(split_number.search(row.text) for row in rows)
+
+
+def _places(header: tuple[str, ...] | list[str], column: str) -> list[int]:
+    wanted = folded(column)
+    places = [i for i, cell in enumerate(header) if folded(cell) == wanted]
+    commented = header[0].startswith("#") and folded(header[0].lstrip("#")) == wanted != ""
+    return places or [0] * commented
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in TRUTH
+
+
+def _first_rows(content: bytes, encoding: str, delimiter: str) -> list[Record]:
+    rows = records(_opened(content, encoding), delimiter)
+    tidied = (row._replace(cells=list(map(cleaned, row.cells))) for row in rows)
+    return list(itertools.islice((r for r in tidied if any(r.cells)), _HEADER_WITHIN + _SAMPLE))
+
+
+def _opened(content: bytes, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(content), encoding)
+
+
+def _no_column(content: bytes, encoding: str, name: str, column: str) -> InputError:
+    headings: list[str] = []
+    for delimiter in (*_DELIMITERS, SPACES):
+        rows = _first_rows(content, encoding, delimiter)[:20]
+        if delimiter == SPACES:  # only if the numbers too are separated by spaces
+            rows = rows if any(sum(map(is_number, row.cells)) > 1 for row in rows) else []
+        words = [[cell for cell in row.cells if cell and not is_number(cell)] for row in rows]
+        headings = max([headings, *words], key=len)
+        if rows and all(map(is_number, rows[0].cells)):
+            note = "its first row holds numbers: add a row above it that names each column"
+            return InputError(f"unknown column `{column}` in {name}", note=note)
+    error = unknown("column", column, headings)
+    return InputError(f"{error.message} in {name}", note=error.note)
