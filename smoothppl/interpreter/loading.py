@@ -10,7 +10,7 @@ from typing import Any
 
 from smoothppl.interpreter.files import PROGRAM_BYTES, read_bytes, read_text_with
 from smoothppl.interpreter.inputs import data_from
-from smoothppl.interpreter.pipeline import ProgramWarning
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.interpreter.tables.table_file import Numbers, TableFile
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import InputError, suggestion
