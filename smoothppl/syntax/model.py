@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 
 from smoothppl.syntax.terms import Term
 
+WEIGHT = "~weight"  # the vector parameter of `Model.readout`; no user can spell it
+
 
 @dataclass(frozen=True, slots=True)
 class Latent:
@@ -42,7 +44,7 @@ class Coordinate:
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    """`readout` draws each coordinate, and is the sum of `weight[j]` times the value of its latent.
+    """`readout` draws each coordinate, and is the sum of `WEIGHT[j]` times the value of its latent.
 
     The core has no tuples, so that sum is how one term holds all of the values.
     """
@@ -51,3 +53,4 @@ class Model:
     coordinates: tuple[Coordinate, ...]
     readout: Term = field(repr=False)
     observes: bool  # whether any statement observes data or adds to the target
+    has_target: bool  # whether there is a `target +=`, which is how a mixture is written

@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from smoothppl.syntax import terms
@@ -12,6 +12,7 @@ from smoothppl.syntax.distributions import NORMAL
 from smoothppl.syntax.model import Coordinate
 from smoothppl.syntax.program import Parameter
 from smoothppl.syntax.source import Span
+from smoothppl.syntax.surface.context import Context, Lets
 from smoothppl.syntax.terms import Const, Lam, Param, Sample, Term, Transform, Var
 
 # Up to this many coordinates, each has all the earlier ones as parents: a full covariance.
@@ -37,15 +38,15 @@ class Guide:
     """`lets` draw the coordinates, and the sum of `entropy` is −log q of what they drew."""
 
     def __init__(
-        self, variables: dict[str, list[Element]], taken: set[str], fresh: Callable[[str], Var]
+        self, variables: dict[str, list[Element]], taken: set[str], context: Context
     ) -> None:
         shortest_first = dict(sorted(variables.items(), key=lambda item: len(item[1])))
         self.elements = [element for elements in shortest_first.values() for element in elements]
         self.parameters: list[Parameter] = []
         self.coordinates: list[Coordinate] = []
-        self.lets: list[tuple[str, Term, Span]] = []
+        self.lets: Lets = []
         self.entropy: list[Term] = []
-        self._taken, self._fresh = taken, fresh
+        self._taken, self._fresh = taken, context.fresh
         self._deviations: list[Var] = []
 
         locations: list[Param] = []
@@ -58,6 +59,7 @@ class Guide:
             scales += self._declare(f"{name}_scale", widths, vector=vector, positive=True)
         parents = _parents(list(shortest_first.values()))
         count = sum(map(len, parents))
+        context.budget.spend(4 * count + 30 * len(parents), self.elements[-1].span)
         slopes = iter(self._declare("slope", [0.0] * count, vector=True) if count else ())
         for element, location, scale, own in zip(
             self.elements, locations, scales, parents, strict=True

@@ -1,10 +1,12 @@
 """The statements of a model as parsed: their parts, their mistakes, and the loops that are sums."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from smoothppl.syntax.errors import InputError, unknown
+from smoothppl.syntax.errors import InputError, LimitError, unknown
 from smoothppl.syntax.source import Span
-from smoothppl.syntax.surface.forms import MODEL_STATEMENTS, Form, spine, subforms
+from smoothppl.syntax.surface.constants import Constants
+from smoothppl.syntax.surface.forms import MODEL_STATEMENTS, Form, Scope, spine, subforms
 from smoothppl.syntax.surface.model_distributions import LAWS
 
 
@@ -57,13 +59,13 @@ def tilde_of(form: Form) -> Tilde:
 
 
 def check_statement(form: Form) -> None:
-    if form.kind == "target" and form.parts[0].text != "target":
-        name = form.parts[0].text
-        note = f"write `let {name} = {name} + ...;`"
-        raise InputError("only `target`, the log density, takes `+=`", form.parts[0].span, note)
-    if form.kind.startswith("tilde"):
-        tilde_of(form)
+    """Refuse what no model may hold, whatever its names stand for."""
     for part in subforms(form):
+        if part.kind == "target" and (name := part.parts[0]).text != "target":
+            note = f"write `let {name.text} = {name.text} + ...;`"
+            raise InputError("only `target`, the log density, takes `+=`", name.span, note)
+        if part.kind.startswith("tilde"):
+            tilde_of(part)
         if part.kind == "draw":
             note = "give the random number a name and a prior, as in `z ~ normal(0, 1);`"
             raise InputError("a model cannot `sample`", part.span, note)
@@ -92,6 +94,16 @@ def rolled_loop(loop: Form) -> list[tuple[Form, list[Form]]] | None:
             return None
         found.append((statement, list(lets)))
     return found
+
+
+def numbers_of(forms: Sequence[Form], constants: Constants, scope: Scope) -> list[float] | None:
+    """The values of `forms`, if they are constants."""
+    try:
+        return [constants.number(form, scope) for form in forms]
+    except LimitError:
+        raise
+    except InputError:
+        return None
 
 
 def hidden(name: str, at: Span) -> Form:
