@@ -107,3 +107,23 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path):
     assert target.read_text() == "old" and list(tmp_path.iterdir()) == [target]
     with pytest.raises(sp.InputError, match="no folder"), writing(tmp_path / "no" / "x"):
         pass
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
+    target = tmp_path / "corpus.jsonl"
+    target.write_text("old")
+    target.chmod(mode)
+    with writing(target) as temporary:
+        assert temporary.stat().st_mode & 0o077 == 0
+        temporary.write_text("new")
+    assert target.read_text() == "new" and target.stat().st_mode & 0o777 == mode
+
+
+def test_an_array_is_copied_and_a_masked_one_is_refused():
+    y = np.arange(300.0)
+    program = sp.parse("sum i in 0..len y of y[i]", data={"y": y})
+    y[:] = 0
+    assert sp.evaluate(program).value == 299 * 150
+    with pytest.raises(sp.InputError, match="element 1 of data `y`"):
+        sp.parse("y[0]", data={"y": np.ma.masked_equal([1, 2], 2)})

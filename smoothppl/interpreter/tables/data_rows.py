@@ -20,6 +20,7 @@ _TOTALS = (
 )
 _STATISTICS = r"all|median|m(?:in|ax)(?:imum)?|s\.?d\.?|st\.? ?d(?:ev)?|sem?|var(?:iance)?|count|n"
 _TOTAL = re.compile(rf"(?:.* )?(?:{_TOTALS})(?:[ :(].*)?", re.I)
+_SUBTOTAL = re.compile("(?:sub-?|grand )totals?:?", re.I)
 _SUMMARY = re.compile(rf"{_TOTAL.pattern}|(?:{_STATISTICS}|standard \w+):?", re.I)
 _FOOTER_WITHIN = 30  # rows
 
@@ -55,8 +56,9 @@ class DataRows:
         comments = self._read(content)
         self._drop_comments(comments)
         self._drop_footer()
-        self._drop_subtotals()
+        self._sift_labels()
         self._check_shape()
+        self.remarks = list(dict.fromkeys(self.remarks))
 
     def column(self, place: int) -> list[str]:
         padding = "\0" * place  # for rows that stop short
@@ -132,8 +134,6 @@ class DataRows:
                 for line in lines[index:]:
                     self._leave_out(line)
                 return
-        if lines and lines[-1] not in self.labels and self._has_total_word(lines[-1]):
-            self._doubt(lines[-1])
 
     def _may_be_footer(self, line: int) -> bool:
         return line in self.labels or any(map(is_summary, self._cells(line)))
@@ -152,53 +152,51 @@ class DataRows:
             if numbered and line in self.labels and label == cells[0] != "":
                 if is_summary(label) or is_note or (set_apart and in_words):
                     return True
-                return in_words and self._adds_up(above, cells, mean_too=False)
+                return in_words and self._adds_up(above, cells, labelled=False)
             if set_apart and (is_summary(label) or (is_note and " " in label)):
                 return True
             if any(map(is_summary, cells)):
                 return line != footer[0] or self._adds_up(above, cells, self._has_total_word(line))
-            unlabelled = not label and not cells[0] and all(map(self._first_cell, above))
-            return unlabelled and self._adds_up(above, cells, mean_too=False)
+            unlabelled = not label and not cells[0] and "" not in map(self.labels.get, above)
+            return unlabelled and self._adds_up(above, cells, labelled=False)
 
         return all(map(is_no_data, footer))
-
-    def _first_cell(self, line: int) -> bool:
-        return self.labels.get(line) != ""
 
     def _has_total_word(self, line: int) -> bool:
         return any(map(_TOTAL.fullmatch, self._cells(line)))
 
-    def _adds_up(self, above: list[int], cells: list[str], mean_too: bool) -> bool:
-        """Is the last number of `cells` the sum, or the mean, of its column, to its last digit?"""
+    def _adds_up(self, above: list[int], cells: list[str], labelled: bool) -> bool:
+        """Is the last number of `cells` the sum of its column?
+
+        In a row that is `labelled` as a total, it may be the mean too, and off by rounding.
+        """
         place = max((i for i, cell in enumerate(cells) if is_number(cell)), default=None)
         if place is None:
             return False
         column = [cell for cell in self.column(place)[: len(above)] if is_number(cell)]
-        for mark in marks(cells[place]).intersection(*map(marks, column)):
+        for mark in marks(cells[place]).intersection(*{frozenset(marks(c)) for c in column}):
             terms, shown = [value(cell, mark) for cell in column], value(cells[place], mark)
-            decimals = len(cells[place].partition(mark)[2])
-            rounding = (0.51 * 10.0**-decimals if decimals else 0) + 1e-9 * abs(shown)
-            results = [sum(terms), sum(terms) / max(len(terms), 1)][: 1 + mean_too]
-            close = any(math.isclose(shown, result, abs_tol=rounding) for result in results)
-            if close and sum(map(bool, terms)) > 1:
+            if sum(map(bool, terms)) < 2:
+                continue
+            total, unit = sum(terms), 10.0 ** -len(cells[place].partition(mark)[2])
+            rounded = abs(shown - total) <= unit * math.sqrt(len(terms))
+            is_mean = abs(shown - total / len(terms)) <= 0.51 * unit
+            if math.isclose(shown, total) or (labelled and (rounded or is_mean)):
                 return True
         return False
 
-    def _drop_subtotals(self) -> None:
-        """Among numbered rows, one that is labelled as a total is none of them."""
-        numbered = 2 * len(self.labels) < len(self.rows) and self.width > 1
-        last = next(reversed(self.rows), None)
+    def _sift_labels(self) -> None:
+        """Drops the totals among the rows, and remarks on the labels that leave a doubt."""
+        if self.width == 1 or not self.rows:
+            return
+        numbered, last = 2 * len(self.labels) < len(self.rows), next(reversed(self.rows))
         for line, label in list(self.labels.items()):
-            if numbered and is_summary(label) and len(label) > 2:
+            if (numbered and is_summary(label) and len(label) > 2) or _SUBTOTAL.fullmatch(label):
                 self._leave_out(line)
-            elif self.width > 1 and any(map(is_number, self._cells(line) if numbered else "0")):
-                is_odd = numbered and label and not is_missing(label)
-                if (
-                    is_odd
-                    or _TOTAL.fullmatch(label)
-                    or (line == last and self._has_total_word(line))
-                ):
-                    self._doubt(line)
+            elif _TOTAL.fullmatch(label) or (numbered and label and not is_missing(label)):
+                self._doubt(line)
+        if last in self.rows and self._has_total_word(last):
+            self._doubt(last)
 
     def _check_shape(self) -> None:
         exact = self.layout.delimiter == SPACES or self.layout.has_row_names

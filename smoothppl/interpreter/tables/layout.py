@@ -69,10 +69,8 @@ def find_layout(content: bytes, name: str, column: str) -> Layout:
     likeliest = None
     for encoding in encodings(content):
         likeliest = likeliest or encoding
-        for delimiters in (_DELIMITERS, SPACES):
-            found = [x for d in delimiters for x in _layouts(content, encoding, d, column)]
-            if found:
-                return max(found, key=lambda candidate: candidate[0])[1]
+        if layout := _best_layout(content, encoding, column):
+            return layout
         if column.isascii():
             break
     if likeliest is None:
@@ -80,43 +78,63 @@ def find_layout(content: bytes, name: str, column: str) -> Layout:
     raise _no_column(content, likeliest, name, column)
 
 
-def _layouts(
-    content: bytes, encoding: str, delimiter: str, column: str
-) -> Iterator[tuple[tuple[bool, int], Layout]]:
-    """Each row that may be the header, with its merit: a wide one that is no comment is best."""
-    rows, wanted = _first_rows(content, encoding, delimiter), folded(column)
-    heads = [
-        (not row.text.isascii() or '"' in row.text or wanted in " ".join(row.text.lower().split()))
-        and bool(_places(row.cells, column))
-        for row in rows
-    ] + [False]
+def _best_layout(content: bytes, encoding: str, column: str) -> Layout | None:
+    """The widest header that is no comment. Spaces delimit only if nothing else gives numbers."""
+
+    def best(delimiters: str) -> Layout | None:
+        found = (x for d in delimiters for x in _layouts(content, encoding, d, column))
+        return max(found, key=merit, default=None)
+
+    def merit(layout: Layout) -> tuple[bool, int]:
+        is_header = _has_numbers(layout, column) or not is_comment(layout.header[0])
+        return is_header, sum(map(bool, layout.header))
+
+    delimited = best(_DELIMITERS)
+    if delimited and len(delimited.header) > 1:
+        return delimited
+    spaced = best(SPACES)
+    if not (delimited and spaced):
+        return delimited or spaced
+    is_from_r = spaced.has_row_names and spaced.sample[0].text.startswith('"')
+    does_better = _has_numbers(spaced, column) and not _has_numbers(delimited, column)
+    return spaced if is_from_r or does_better else delimited
+
+
+def _layouts(content: bytes, encoding: str, delimiter: str, column: str) -> Iterator[Layout]:
+    """One for each row that may be the header."""
+    rows = _first_rows(content, encoding, delimiter)
+    heads = [bool(_places(row.cells, column)) for row in rows] + [False]
     settled = 0  # the width of a header that has numbers under it; a row as wide is its data
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
-        # A title may read like the heading; the header is the last such row before the data.
-        if not heads[index] or len(row.cells) <= settled:
+        if not heads[index] or len(row.cells) <= settled or (settled and is_comment(row.text)):
             continue
         below = rows[index + 1 : index + 1 + _SAMPLE]
         sample = tuple(r for r in below if not is_comment(r.text)) or tuple(below)
-        skipped = row.line - 1 + max(1, row.text.count("\n") + (not row.text.endswith("\n")))
+        skipped = row.line + row.text[:-1].count("\n")
         layout = _aligned(Layout(encoding, delimiter, tuple(row.cells), skipped, sample))
-        place = next(iter(layout.places(column)), len(layout.header))
-        first = below[0].cells if below else []
-        has_numbers = place < len(first) and _is_value(first[place])
-        if heads[index + 1] and not (has_numbers and not is_number(column)):
+        has_numbers = _has_numbers(layout, column)
+        # A title may read like the heading; the header is the last such row before the data.
+        if heads[index + 1] and (is_number(column) or not has_numbers):
             continue
-        if delimiter == SPACES and (len(first) != len(layout.header) or len(first) < 2):
-            continue
-        settled = len(layout.header) if has_numbers else settled
-        yield (has_numbers or not is_comment(row.text), sum(map(bool, row.cells))), layout
+        if delimiter != SPACES or (sample and len(sample[0].cells) == len(layout.header) > 1):
+            settled = len(layout.header) if has_numbers else settled
+            yield layout
+
+
+def _has_numbers(layout: Layout, column: str) -> bool:
+    first = layout.sample[0].cells if layout.sample else []
+    cells = (first[place] for place in layout.places(column) if place < len(first))
+    return any(is_number(cell) or cell.lower() in TRUTH for cell in cells)
 
 
 def _aligned(layout: Layout) -> Layout:
     """The layout with a heading over each cell, if the header has one too many or too few."""
-    header, rows = layout.header, layout.sample
-    widths = {len(row.cells) for row in rows if is_number(row.cells[-1]) or row is rows[0]}
-    if layout.delimiter == SPACES and header[0] == "#" and widths == {len(header) - 1}:
+    header, width = layout.header, len(layout.sample[0].cells) if layout.sample else 0
+    rows = tuple(row for row in layout.sample if len(row.cells) == width)
+    if layout.delimiter == SPACES and header[0] == "#" and width == len(header) - 1:
         return replace(layout, header=header[1:])  # as NumPy's `savetxt` writes it
-    if widths == {len(header) + 1} and _are_named(rows, layout.delimiter):
+    mostly_wider = width == len(header) + 1 and 2 * len(rows) > len(layout.sample)
+    if mostly_wider and _are_named(rows, layout.delimiter):
         return replace(layout, header=("", *header), has_row_names=True)
     return layout
 
@@ -138,12 +156,8 @@ def _are_named(rows: tuple[Record, ...], delimiter: str) -> bool:
 def _places(header: tuple[str, ...] | list[str], column: str) -> list[int]:
     wanted = folded(column)
     places = [i for i, cell in enumerate(header) if folded(cell) == wanted]
-    commented = header[0].startswith("#") and folded(header[0].lstrip("#")) == wanted != ""
-    return places or [0] * commented
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in TRUTH
+    first = header[0] if header else ""
+    return places or [0] * (first.startswith("#") and folded(first.lstrip("#")) == wanted != "")
 
 
 def _first_rows(content: bytes, encoding: str, delimiter: str) -> list[Record]:
