@@ -81,6 +81,14 @@ class Graph:
         totals = [index for index, node in enumerate(self.nodes) if node.op == "total"]
         return {total: self.loop_to(self.nodes[total].operands[0]) for total in totals}
 
+    def where(self, index: int, row: int) -> str:
+        """For a message about a node in one row, such as " (where i = 17)". Else it is empty."""
+        body = [self.nodes[i] for i in self.loop_to(index).body] if self.rows[index] else []
+        column = next(
+            (self.columns[int(n.value)] for n in body if n.op in ("column", "pick")), None
+        )
+        return f" (where {column.turns.describe(row)})" if column and column.turns else ""
+
     def loop_to(self, last: int) -> Loop:
         """The loop that computes the node `last`, which varies by row."""
         reached, waiting = {last}, [last]

@@ -5,8 +5,8 @@ changes branch when θ moves and the trace stays.
 """
 
 from smoothppl.graph.analysis.findings import Finding
+from smoothppl.graph.analysis.kinks import branches_meet
 from smoothppl.graph.analysis.liveness import Fate
-from smoothppl.graph.analysis.monomials import Monomial
 from smoothppl.graph.analysis.ranges import Ranges
 from smoothppl.syntax.source import Span
 
@@ -27,36 +27,21 @@ def biasing_conditionals(known: Ranges, guards: dict[int, Fate]) -> tuple[Findin
             or interval.positive
             or interval.negative
             or (form.base != index and steady[form.base])
-            or (op in ("mul", "inv") and all(steady[i] for i in operands))
+            or (op in ("mul", "inv", "pick") and all(steady[i] for i in operands))
         )
-        if op == "if" and not steady[guard := operands[0]] and known.of[guard].low < 0:
+        if op != "if" or span in places:
+            continue
+        if not steady[guard := operands[0]] and known.of[guard].low < 0:
             is_kink = guard in guards and guards[guard].nonzero and branches_meet(known, operands)
             if not is_kink and (mover := movers[guard]) is not None:
-                places.setdefault(span, mover)
+                places[span] = mover
     return tuple(
         Finding(
             "this conditional may bias the plain reparameterisation gradient: "
             f"its guard moves with `{graph.params[mover].name}`",
             span,
-            "it misses the jump; use the `smooth` estimator",
+            "if the branches differ where the guard is 0, it misses that jump; "
+            "use the `smooth` estimator",
         )
         for span, mover in places.items()
     )
-
-
-def branches_meet(known: Ranges, operands: tuple[int, ...]) -> bool:
-    """Are the branches equal where the guard is 0, as in |x|, max(0, x) and max(a, b)?"""
-    guard, below, otherwise = (known.forms[i] for i in operands)
-    if not guard.coefficient.excludes_zero:
-        return False
-    if all(branch.is_zero or branch.base == guard.base for branch in (below, otherwise)):
-        return True
-    op, sides, _, _ = known.graph.nodes[guard.base]
-    if op != "add" or not (_is_exact(below) and _is_exact(otherwise)):
-        return False
-    a, b = (known.forms[i] for i in sides)
-    return {below, otherwise} in ({a, -b}, {-a, b})
-
-
-def _is_exact(form: Monomial) -> bool:
-    return form.coefficient.low == form.coefficient.high

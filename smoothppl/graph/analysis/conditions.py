@@ -1,6 +1,5 @@
 """The four conditions from which the guarantees follow, decided for one program."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from smoothppl.graph.analysis.bias import biasing_conditionals
@@ -10,12 +9,11 @@ from smoothppl.graph.analysis.growth import bounds, growth_fault
 from smoothppl.graph.analysis.guards import guard_fault
 from smoothppl.graph.analysis.liveness import outcomes
 from smoothppl.graph.analysis.ranges import domain_fault, ranges
-from smoothppl.graph.nodes import Builder, Graph
-from smoothppl.semantics.denotational import denote
+from smoothppl.graph.analysis.row_classes import in_classes, is_small
+from smoothppl.graph.nodes import Graph
+from smoothppl.graph.unfolding import unfold_whole as unfold_whole
 from smoothppl.stack import deep
 from smoothppl.syntax.source import Span
-from smoothppl.syntax.terms import Param
-from smoothppl.typing_rules.derivations import Derivation
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,21 @@ class Analysis:
 
 @deep  # for its pause of the cycle collector
 def analyse(graph: Graph, whole: Graph | None, span: Span | None = None) -> Analysis:
-    """`whole` is `unfold_whole`'s graph, or None for a program that has a basic type."""
+    """`whole` is `unfold_whole`'s graph, or None for a program that has a basic type.
+
+    The rows of a loop are first taken all together. If that leaves anything to report they are
+    taken in classes, or one by one if they are few.
+    """
+    found = analyse_as_given(graph, whole, span)
+    if not graph.columns or not (found.reparam_bias or any(found.conditions.values())):
+        return found
+    singly = is_small(whole or graph)
+    whole = whole and in_classes(whole, whole=True, singly=singly)
+    return analyse_as_given(in_classes(graph, singly=singly), whole, span)
+
+
+def analyse_as_given(graph: Graph, whole: Graph | None, span: Span | None = None) -> Analysis:
+    """As `analyse`, with one set of facts for all the rows of each loop."""
     known = ranges(graph)
     undefined = domains = None
     if whole is not None:
@@ -51,16 +63,3 @@ def analyse(graph: Graph, whole: Graph | None, span: Span | None = None) -> Anal
         slope_fault(known, slopes(known, sizes)),
         biasing_conditionals(known, lives),
     )
-
-
-@deep
-def unfold_whole(derivation: Derivation, params: Sequence[Param]) -> Graph:
-    """Every number that the program computes, also those on which its result does not depend.
-
-    Evaluation is by value, so an unused `log` of a negative number is a fault all the same. This
-    graph has no `output`; it serves only to find such faults, which a basic type rules out.
-    """
-    builder, trace = Builder(), tuple(derivation.trace)
-    theta = {param.name: builder.node("param", value=i) for i, param in enumerate(params)}
-    denote(derivation, builder, theta, [builder.node("sample", value=i) for i in range(len(trace))])
-    return Graph(tuple(builder.nodes), tuple(params), trace)

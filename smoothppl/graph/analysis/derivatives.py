@@ -33,6 +33,11 @@ def slopes(known: Ranges, sizes: list[Bounds]) -> list[Slopes]:
             continue
         if op == "param":
             result = Slopes(True, False)
+        elif op == "pick":
+            result = Slopes(*map(all, zip(*given, strict=True)))
+        elif op == "total":
+            summand = known.of[operands[0]]
+            result = add(given * 2, _one_sign(summand, summand))
         elif op in ("add", "if"):
             one_sign = _one_sign(known.of[operands[-2]], known.of[operands[-1]])
             result = (add if op == "add" else blend)(given, one_sign)

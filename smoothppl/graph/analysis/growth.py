@@ -82,9 +82,10 @@ def bounds(known: Ranges) -> list[Bounds]:
             result = Bounds(BOUNDED, BOUNDED, BOUNDED if interval.excludes_zero else UNKNOWN)
         elif op == "if":
             result = blend(found[operands[1]], found[operands[2]], interval)
-        elif op == "add":
-            a, b = operands
-            result = add(found[a], found[b])
+        elif op in ("add", "total"):  # a total is its summand added to others like it
+            result = add(found[operands[0]], found[operands[-1]])
+        elif op == "pick":
+            result = Bounds(*map(max, zip(*(found[i] for i in operands), strict=True)))
         elif op == "mul":
             result = multiply(found[operands[0]], found[operands[1]])
         else:

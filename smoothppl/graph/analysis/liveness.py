@@ -4,8 +4,12 @@ Fix θ and a branch for every `if`. Each node is then an analytic function of th
 either constant or takes no single value with positive probability. A node is *live* in a sample
 if, for every θ and on every branch, it is not constant in that sample. Sets of samples are bit
 masks, kept only for the nodes behind a guard and only until their last use.
+
+In a loop each fact holds of every row. A `pick` is then like an `if`, with a branch for each
+element. The rows of a `total` share their samples, so they may cancel.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -92,12 +96,16 @@ def _life(known: Ranges, index: int, given: list[Life]) -> Life:
         op, life = "power", given[0]
     elif op in ("add", "mul", "if"):
         life = (add if op == "add" else multiply if op == "mul" else choose)(*given)
+    elif op == "pick":
+        life = functools.reduce(choose, given)._replace(nonzero=all(a.nonzero for a in given))
+    elif op == "total":
+        life = Life(given[0].depends)
     else:  # strictly monotone
         life = given[0]._replace(nonzero=False)
     cases: list[Interval] = []
-    if not life.depends and any(op == "if" or len(a.cases) > 1 for a in given):
-        if op == "if":
-            cases = [*given[0].cases, *given[1].cases]
+    if op != "total" and not life.depends and any(op == "if" or len(a.cases) > 1 for a in given):
+        if op in ("if", "pick"):
+            cases = [case for a in given for case in a.cases]
         elif op == "power":
             cases = [form.coefficient * case.power(form.power) for case in given[0].cases]
         elif len(given) == 1 or len(given[0].cases) * len(given[1].cases) <= 2 * _MOST_CASES:

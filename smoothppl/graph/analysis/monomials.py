@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from smoothppl.graph.analysis.row_constants import enclosure, row_constants
 from smoothppl.graph.nodes import Graph
 from smoothppl.typing_rules.intervals import Interval, point
 
@@ -13,7 +14,10 @@ _HIGHEST_POWER = 2**30  # repeated squaring would make the exponents themselves 
 
 
 class Monomial(NamedTuple):
-    """One fixed real in `coefficient`, times node `base` to the `power`. A constant has power 0."""
+    """One fixed real in `coefficient`, times node `base` to the `power`. A constant has power 0.
+
+    In a loop, each row has a real of its own.
+    """
 
     coefficient: Interval
     base: int = NO_BASE
@@ -34,6 +38,7 @@ class Monomial(NamedTuple):
 def monomials(graph: Graph) -> list[Monomial]:
     """A node with no shorter form is its own base."""
     found: list[Monomial] = []
+    by_rows = row_constants(graph)
     for index, (op, operands, value, _) in enumerate(graph.nodes):
         form: Monomial | None = None
         if op == "const":
@@ -42,14 +47,33 @@ def monomials(graph: Graph) -> list[Monomial]:
             form = _sum(found[operands[0]], found[operands[1]])
         elif op == "mul":
             form = _product(found[operands[0]], found[operands[1]])
+        elif op == "column" or (op == "pick" and index in by_rows):
+            form = Monomial(enclosure(by_rows[index]))
+        elif op == "total":
+            summand = found[operands[0]]
+            if summand.is_constant or not graph.rows[summand.base]:
+                form = summand._replace(coefficient=added(summand.coefficient, value))
         elif op == "neg":
             form = -found[operands[0]]
         elif op in ("inv", "exp", "log") and found[operands[0]].is_constant:
             form = Monomial(getattr(found[operands[0]].coefficient, op)())
+        if form and index in by_rows and operands and (op == "total" or graph.rows[index]):
+            form = Monomial(meet(form.coefficient, enclosure(by_rows[index])))
         if form is None:
             form = Monomial(ONE, index, 1)
         found.append(Monomial(ZERO) if form.is_zero else form)
     return found
+
+
+def added(summand: Interval, rows: float) -> Interval:
+    """The total of `rows` numbers in `summand`. Though none is 0, those of two signs can cancel."""
+    total = point(rows) * summand
+    return Interval(total.low, total.high, summand.positive or summand.negative)
+
+
+def meet(a: Interval, b: Interval) -> Interval:
+    """What is known of a number that lies in both."""
+    return Interval(max(a.low, b.low), min(a.high, b.high), a.nonzero or b.nonzero)
 
 
 def _sum(a: Monomial, b: Monomial) -> Monomial | None:
@@ -61,6 +85,6 @@ def _sum(a: Monomial, b: Monomial) -> Monomial | None:
 def _product(a: Monomial, b: Monomial) -> Monomial | None:
     if (a.is_constant or b.is_constant or a.base == b.base) and a.power + b.power < _HIGHEST_POWER:
         c, d = a.coefficient, b.coefficient
-        product = d if c is ONE else c if d is ONE else c * d
+        product = d if c is ONE else c if d is ONE else c.square() if a is b else c * d
         return Monomial(product, max(a.base, b.base), a.power + b.power)
     return None

@@ -8,6 +8,7 @@ from collections import Counter
 
 from smoothppl.graph.analysis.monomials import ONE, ZERO
 from smoothppl.graph.analysis.ranges import Ranges, image
+from smoothppl.graph.nodes import Node
 from smoothppl.typing_rules.intervals import REALS, Interval, point
 
 TAKEN_OR_NOT = Interval(0.0, 1.0)
@@ -35,7 +36,9 @@ class Prober:
             behind |= fresh
             waiting += fresh
         self.steps -= len(behind)
-        if self.steps < 0:
+        # A node of the guard's own row may also be in a total, and one slope cannot serve both.
+        is_mixed = self.known.graph.rows[guard] and any(nodes[i].op == "total" for i in behind)
+        if self.steps < 0 or is_mixed:
             return False
         values: dict[int, Interval] = {}
         for index in sorted(behind):
@@ -44,14 +47,16 @@ class Prober:
                 values[index] = point(0.5 + (index + 1) * _GOLDEN % 1)
             elif nodes[index].op == "if":
                 values[index] = given[0].hull(given[1])
+            elif given:
+                values[index] = image(nodes[index].op, given, nodes[index].value)
             else:
-                values[index] = image(nodes[index].op, given) if given else self.known.of[index]
+                values[index] = self.known.of[index]
         adjoints = {guard: ONE}
         for index in sorted(behind, reverse=True):
             if self._is_variable(index) and adjoints[index].excludes_zero:
                 return True
             if operands := self._operands(index):
-                local = partials(nodes[index].op, [values[i] for i in operands])
+                local = partials(nodes[index], [values[i] for i in operands])
                 for operand, slope in zip(operands, local, strict=True):
                     adjoints[operand] = adjoints.get(operand, ZERO) + adjoints[index] * slope
         return False
@@ -66,14 +71,16 @@ class Prober:
         return operands[1:] if op == "if" else operands
 
 
-def partials(op: str, given: list[Interval]) -> list[Interval]:
-    match op:
+def partials(node: Node, given: list[Interval]) -> list[Interval]:
+    match node.op:
+        case "total":
+            return [point(node.value)]
         case "add":
             return [ONE, ONE]
         case "mul":
             return given[::-1]
-        case "if":
-            return [TAKEN_OR_NOT, TAKEN_OR_NOT]
+        case "if" | "pick":
+            return [TAKEN_OR_NOT] * len(given)
         case "neg":
             return [-ONE]
         case "inv":
@@ -94,7 +101,7 @@ def free_variables(known: Ranges) -> set[int]:
     for index, (op, operands, _, _) in enumerate(nodes):
         if op == "sample" and known.of[index] == REALS:
             free.add(index)
-        elif op in ("add", "mul", "neg"):
+        elif op in ("add", "mul", "neg") and not known.graph.rows[index]:
             for own, other in zip(operands, operands[::-1], strict=True):
                 invertible = op != "mul" or known.of[other].excludes_zero
                 if own in free and uses[own] == 1 and invertible:

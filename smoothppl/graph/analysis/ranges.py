@@ -1,15 +1,16 @@
 """An interval for every node, and from it whether `log` and `inv` stay inside their domains.
 
 An `if` gets the convex hull of its branches, whatever its guard says: both branches are evaluated,
-and a smoothing takes every value between them.
+and a smoothing takes every value between them. In a loop the interval holds in every row.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from smoothppl.graph.analysis.findings import Finding
-from smoothppl.graph.analysis.monomials import ONE, Monomial, monomials
+from smoothppl.graph.analysis.monomials import ONE, Monomial, added, meet, monomials
 from smoothppl.graph.nodes import Graph
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.typing_rules.intervals import Interval, declared
@@ -46,12 +47,12 @@ def ranges(graph: Graph, *, almost_surely: bool = True) -> Ranges:
         elif power == 1 and base != index:
             interval = coefficient * found[base]
         else:
-            interval = image(op, [found[i] for i in operands])
+            interval = image(op, [found[i] for i in operands], value)
             if keeps_its_sign(power):
-                interval = _meet(interval, coefficient * _NOT_NEGATIVE)
+                interval = meet(interval, coefficient * _NOT_NEGATIVE)
             elif (v := _saturated(known, index)) is not None:
                 known.saturations[index] = v
-                interval = _meet(interval, Interval(0.0, math.inf, found[v].positive))
+                interval = meet(interval, Interval(0.0, math.inf, found[v].positive))
         found.append(interval)
     return known
 
@@ -67,9 +68,14 @@ def between(a: Interval, b: Interval) -> Interval:
     return Interval(min(a.low, b.low), max(a.high, b.high), one_sign)
 
 
-def image(primitive: str, operands: Sequence[Interval]) -> Interval:
+def image(primitive: str, operands: Sequence[Interval], rows: float = 0) -> Interval:
+    """The values of a primitive, a `pick`, or a `total` of that many `rows`."""
     a = operands[0]
     match primitive:
+        case "pick":
+            return functools.reduce(Interval.hull, operands)
+        case "total":
+            return added(a, rows)
         case "add":
             return a + operands[1]
         case "mul":
@@ -123,10 +129,6 @@ def _repair(known: Ranges, argument: int) -> str:
 def _shown(interval: Interval) -> str:
     low = f"[{interval.low + 0.0:.6g}" if math.isfinite(interval.low) else "(−∞"
     return f"{low}, " + (f"{interval.high + 0.0:.6g}]" if math.isfinite(interval.high) else "∞)")
-
-
-def _meet(a: Interval, b: Interval) -> Interval:
-    return Interval(max(a.low, b.low), min(a.high, b.high), a.nonzero or b.nonzero)
 
 
 def _saturated(known: Ranges, index: int) -> int | None:
