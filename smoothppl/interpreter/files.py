@@ -76,6 +76,8 @@ def encodings(content: bytes) -> Iterator[str]:
     certain = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not certain and b"\0" in content:
         start = content[:100_000]
+        if 20 * start.count(0) < len(start):  # in UTF-16, each ASCII character has a NUL
+            return
         certain = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     if certain:
         yield from filter(functools.partial(_is_text, content), certain)

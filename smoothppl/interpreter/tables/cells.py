@@ -70,18 +70,19 @@ def numbers(cells: list[str], mark: str, where: Callable[[int], str]) -> list[fl
     """The cells' values. `where` names the place of a cell, given its position in the list."""
     if all(cell.lower() in TRUTH or cell in ("0", "1") for cell in cells):
         return [TRUTH.get(cell.lower(), float(cell == "1")) for cell in cells]
-    spelling, plain = SPELLINGS[mark].fullmatch, re.compile(rf"-?[0-9]+[{mark}]?[0-9]*").fullmatch
-    found = []
-    for index, cell in enumerate(cells):
-        if plain(cell):
-            found.append(float(cell.replace(mark, ".")))
-        elif spelling(cell):
-            found.append(value(cell, mark))
-        else:
-            raise _no_number(cells, index, mark, where)
-        if math.isinf(found[-1]):
-            raise InputError(f"{where(index)}: `{cell[:40]}` is too large for a float")
-    return found
+    plain = rf"(?:-?[0-9]++(?:[{mark}][0-9]*+)?+(?:[eE][-+]?[0-9]++)?+\0)*+"
+    if re.fullmatch(plain, "\0".join([*cells, ""])):  # the usual case, checked all at once
+        found = [float(cell.replace(mark, ".")) for cell in cells]
+    else:
+        found = [
+            value(cell, mark) if SPELLINGS[mark].fullmatch(cell) else math.nan for cell in cells
+        ]
+    if all(map(math.isfinite, found)):
+        return found
+    index = next(i for i, number in enumerate(found) if not math.isfinite(number))
+    if math.isinf(found[index]):
+        raise InputError(f"{where(index)}: `{cells[index][:40]}` is too large for a float")
+    raise _no_number(cells, index, mark, where)
 
 
 def _no_number(cells: list[str], index: int, mark: str, where: Callable[[int], str]) -> InputError:
@@ -94,7 +95,9 @@ def _no_number(cells: list[str], index: int, mark: str, where: Callable[[int], s
     message = f"{where(index)}: `{cell[:40]}` is not a number"
     if is_number(cell):
         return InputError(f"{message} with the decimal mark `{mark}`")
-    return InputError(message, note=_advice(cell, cells))
+    is_under_header = index == 0 and len(cells) > 1 and all(map(is_number, cells[1:]))
+    units = "if the row gives units, delete it; otherwise " * is_under_header
+    return InputError(message, note=units + _advice(cell, cells))
 
 
 def _advice(cell: str, cells: list[str]) -> str:

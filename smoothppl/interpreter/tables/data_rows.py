@@ -99,8 +99,8 @@ class DataRows:
     def _look_inside(self, row: Record) -> None:
         """Two stray quotes may pair up, and hide the rows between them in one cell."""
         lines = row.text.splitlines()
-        inner = (line.replace('"', "").split(self.layout.delimiter) for line in lines[1:])
-        if any(len(cells) == self.width and any(map(is_number, cells)) for cells in inner):
+        splits = (line.replace('"', "").split(self.layout.delimiter) for line in lines)
+        if sum(len(cells) == self.width and any(map(is_number, cells)) for cells in splits) > 1:
             self._remark(
                 row.line,
                 f"a quoted cell runs on to row {row.line + len(lines) - 1}, over lines that look "

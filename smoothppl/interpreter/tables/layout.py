@@ -58,7 +58,7 @@ class Layout:
 def is_comment(text: str) -> bool:
     """Does the row start like a comment? A spreadsheet's errors, such as #N/A, do not count."""
     text = text.lstrip()
-    return text.startswith(("#", "//")) and not is_missing(re.split(r"[,;|\s]", text)[0])
+    return text.startswith(("#", "//", "```")) and not is_missing(re.split(r"[,;|\s]", text)[0])
 
 
 def find_layout(content: bytes, name: str, column: str) -> Layout:
@@ -181,5 +181,7 @@ def _no_column(content: bytes, encoding: str, name: str, column: str) -> InputEr
         if rows and all(map(is_number, rows[0].cells)):
             note = "its first row holds numbers: add a row above it that names each column"
             return InputError(f"unknown column `{column}` in {name}", note=note)
+    if not any(_first_rows(content, encoding, ",")):
+        return InputError(f"{name} is empty")
     error = unknown("column", column, headings)
     return InputError(f"{error.message} in {name}", note=error.note)
