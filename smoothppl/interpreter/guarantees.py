@@ -4,22 +4,22 @@ import html
 import warnings
 from dataclasses import replace
 
-from smoothppl.graph.analysis.conditions import Analysis, analyse, unfold_whole
+from smoothppl.graph.analysis.conditions import Analysis, analyse
 from smoothppl.graph.analysis.findings import summarised
+from smoothppl.graph.unfolding import unfold_whole
 from smoothppl.interpreter.guarantee_text import report_text, summary
 from smoothppl.interpreter.pipeline import (
     ProgramWarning,
-    derivation_of,
-    graph_of,
-    inference_of,
     once,
     positivity_fault,
+    rolled_derivation_of,
+    rolled_graph_of,
+    trace_of,
 )
+from smoothppl.interpreter.rolled_types import type_in
 from smoothppl.interpreter.verdicts import Guarantees, SystemVerdict, Verdicts
-from smoothppl.stack import deep
 from smoothppl.syntax.errors import TypingError
 from smoothppl.syntax.program import Program
-from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import SYSTEMS
 
 
@@ -39,25 +39,26 @@ class Report(Verdicts):
 def check(program: Program) -> Report:
     """An ill-typed program gets a report too; only one past a limit raises."""
     try:
-        inference = inference_of(program)
+        trace = trace_of(program)
     except TypingError as error:
         basic, poly, sgd, unif = (SystemVerdict(name, error=error) for name in SYSTEMS)
         return Report(None, basic, poly, sgd, unif)
-    basic, poly, sgd, unif = (_verdict(inference, name) for name in SYSTEMS)
+    basic, poly, sgd, unif = (_verdict(program, name) for name in SYSTEMS)
     try:
         analysis = analysis_of(program)
     except TypingError:  # it is a function, so it has no graph
         analysis = None
     has_open_ranges = any(parameter.bounds is None for parameter in program.parameters)
-    return Report(list(inference.trace), basic, poly, sgd, unif, analysis, has_open_ranges)
+    return Report(list(trace), basic, poly, sgd, unif, analysis, has_open_ranges)
 
 
 @once
 def analysis_of(program: Program) -> Analysis:
     whole = None
     if positivity_fault(program):
-        whole = unfold_whole(derivation_of(program), program.elements)
-    return analyse(graph_of(program), whole, program.term.span)
+        sums = program.rolled.sums if program.rolled else ()
+        whole = unfold_whole(rolled_derivation_of(program), program.elements, sums)
+    return analyse(rolled_graph_of(program), whole, program.span)
 
 
 def guarantees_of(program: Program) -> Guarantees:
@@ -69,7 +70,7 @@ def guarantees_of(program: Program) -> Guarantees:
 
 def has_conditional(program: Program) -> bool:
     """Without one there is nothing to smooth, and a message should not speak of smoothing."""
-    return any(node.op == "if" for node in graph_of(program).nodes)
+    return any(node.op == "if" for node in rolled_graph_of(program).nodes)
 
 
 def summary_of(program: Program) -> str:
@@ -90,9 +91,8 @@ def warn_if_biased(program: Program) -> None:
         warnings.warn(ProgramWarning(summarised(findings)), stacklevel=3)
 
 
-@deep
-def _verdict(inference: Inference, name: str) -> SystemVerdict:
+def _verdict(program: Program, name: str) -> SystemVerdict:
     try:
-        return SystemVerdict(name, inference.program_type(SYSTEMS[name]), None, inference)
+        return SystemVerdict(name, type_in(program, SYSTEMS[name]), None, program)
     except TypingError as error:
         return SystemVerdict(name, error=error)

@@ -5,11 +5,12 @@ from typing import Any
 
 from smoothppl.graph.analysis.conditions import Analysis
 from smoothppl.graph.analysis.findings import Finding
+from smoothppl.interpreter.pipeline import inference_of
 from smoothppl.stack import deep
 from smoothppl.syntax.distributions import Distribution
 from smoothppl.syntax.errors import TypingError
+from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.derivations import Derivation
-from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import SYSTEMS
 from smoothppl.typing_rules.types import Base
 
@@ -29,7 +30,7 @@ class SystemVerdict:
     system: str
     type: Base | None = None
     error: TypingError | None = None
-    _inference: Inference | None = field(default=None, repr=False, compare=False)
+    _program: Program | None = field(default=None, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -55,12 +56,12 @@ class SystemVerdict:
     @property
     @deep
     def derivation(self) -> Derivation | None:
-        """The derivation of `type`, which the independent checker has accepted."""
+        """The derivation for the unrolled term, which the independent checker has accepted."""
         from smoothppl.typing_rules.checker import verify
 
-        if self._inference is None:
+        if self._program is None:
             return None
-        derivation = self._inference.derivation(SYSTEMS[self.system])
+        derivation = inference_of(self._program).derivation(SYSTEMS[self.system])
         verify(derivation, self.system)
         return derivation
 
