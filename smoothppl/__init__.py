@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from smoothppl.interpreter.evaluation import Evaluation, evaluate, gradient
 from smoothppl.interpreter.guarantees import Report, check
 from smoothppl.interpreter.loading import load, parse
-from smoothppl.interpreter.pipeline import ProgramWarning
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.lazy import importer
 from smoothppl.syntax.errors import DomainError, Error, InputError, LimitError, TypingError
 from smoothppl.syntax.program import Program

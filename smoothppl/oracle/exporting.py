@@ -3,8 +3,9 @@
 import json
 
 from smoothppl.interpreter import inputs
+from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
-from smoothppl.interpreter.pipeline import derivation_of, warn_if_untyped
+from smoothppl.interpreter.pipeline import derivation_of
 from smoothppl.oracle.questions import is_first_order
 from smoothppl.oracle.term_formats import nested_lists, term_member
 from smoothppl.syntax.program import Program
@@ -15,7 +16,7 @@ VERSION, FLAT_VERSION = 1, 2  # version 2 has "nodes" in place of "term"
 
 def export(program: Program, params: Params | None = None, *, flat: bool = False) -> str:
     """One line of JSON: the core term as the protocol writes it, and what is needed to run it."""
-    warn_if_untyped(program)
+    warn_unless_total(program)
     theta = inputs.theta_from(program, params, partial=True)
     elements = program.elements
     rest = {

@@ -4,12 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, assert_never
 
 from smoothppl.graph.draws import positions_of
-from smoothppl.graph.execution import stepper
 from smoothppl.graph.logarithms import keep_logarithms
-from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.pipeline import rolled_graph_of, trace_of, warn_if_untyped
-from smoothppl.semantics.numbers import Arithmetic
+from smoothppl.interpreter.guarantees import warn_unless_total
+from smoothppl.interpreter.pipeline import rolled_graph_of, trace_of
 from smoothppl.syntax.distributions import Distribution, Inversion, Maths, Method
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Program
@@ -23,9 +21,12 @@ def to_jax(program: Program, eta: float | None = None) -> Callable[..., Any]:
     `jit`, `grad` and `vmap`, and gives NaN where the program is undefined.
     """
     jnp = _jax().numpy
-    warn_if_untyped(program)
+    from smoothppl.oracle.jax_evaluation import batches_of, value_of
+
+    warn_unless_total(program)
     eta = inputs.eta_from(eta)
     graph = keep_logarithms(rolled_graph_of(program))
+    batches = batches_of(graph)
 
     def function(params: Mapping[str, Any] | None = None, trace: Any = ()) -> Any:
         theta, samples = _theta(program, params), jnp.asarray(trace)
@@ -36,8 +37,8 @@ def to_jax(program: Program, eta: float | None = None) -> Callable[..., Any]:
                 note="for a batch of traces, use jax.vmap(f, in_axes=(None, 0))",
             )
         dtype = jnp.result_type(float, *theta, *([samples] if samples.size else []))
-        theta = [x for vector in theta for x in jnp.unstack(vector.astype(dtype))]
-        return _value(graph, theta, samples.astype(dtype), eta)
+        flat = jnp.concatenate([jnp.zeros(0, dtype), *(vector.astype(dtype) for vector in theta)])
+        return value_of(graph, batches, flat, samples.astype(dtype), eta)
 
     return function
 
@@ -62,31 +63,6 @@ def _theta(program: Program, params: Mapping[str, Any] | None) -> list[Any]:
             )
         vectors.append(jnp.broadcast_to(given, (count,)))
     return vectors
-
-
-def _value(graph: Graph, theta: list[Any], trace: Any, eta: float | None) -> Any:
-    """A node that varies by row is a vector, so a sum over data is a few array operations."""
-    from smoothppl.oracle.jax_primitives import OPERATIONS, result
-
-    jnp = _jax().numpy
-    step = stepper(Arithmetic(trace.dtype.type, OPERATIONS), eta)
-    samples = jnp.unstack(trace) if trace.size else ()
-    values: list[Any] = []
-    for node in graph.nodes:
-        op, operands, number = node.op, node.operands, int(node.value) if node.op != "const" else 0
-        if op == "param":
-            values.append(theta[number])
-        elif op == "sample":
-            values.append(samples[number])
-        elif op == "column":
-            values.append(jnp.asarray(graph.columns[number].values, trace.dtype))
-        elif op == "pick":
-            values.append(jnp.stack([values[i] for i in operands])[graph.columns[number].values])
-        elif op == "total":
-            values.append(jnp.sum(values[operands[0]]))
-        else:
-            values.append(step(node, values))
-    return result(values[-1])
 
 
 def jax_sampler(program: Program) -> Callable[..., Any]:

@@ -81,8 +81,8 @@ def misbehave(reply):
             print("[" * 100_000)
         case "wrong id":
             reply["id"] += 1
-        case "printf nan":
-            print(f'{{"id": {reply["id"]}, "value": -nan}}', flush=True)
+        case "-nan" | "-nan(ind)" | "1.#QNAN":
+            print(f'{{"id": {reply["id"]}, "value": {HOW}}}', flush=True)
             return
     print(json.dumps(reply), flush=True)
 
@@ -92,6 +92,8 @@ if HOW == "mute":
     time.sleep(60)
 if HOW == "stillborn":
     sys.exit("no GPU found")
+if HOW == "windows":
+    sys.stdout.reconfigure(encoding="utf-8-sig", newline="\r\n")
 print("Welcome!" if HOW == "banner" else json.dumps(GREETING), flush=True)
 if HOW == "deaf":
     time.sleep(60)
@@ -102,7 +104,15 @@ for line in sys.stdin:
         print("x" * 100_000, file=sys.stderr)
     if HOW == "stale" and request["id"] > 3:
         reply["value"] += 1
-    if '"log"' in line and HOW not in ("right", "noisy", "<=", "overflow", "stale", "linger"):
+    if '"log"' in line and HOW not in (
+        "right",
+        "noisy",
+        "<=",
+        "overflow",
+        "stale",
+        "linger",
+        "windows",
+    ):
         misbehave(reply)
     else:
         print(json.dumps(reply), flush=True)

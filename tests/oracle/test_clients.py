@@ -57,6 +57,16 @@ def test_the_example_in_c_runs_a_model_and_checks_a_corpus(tmp_path):
 
 
 @needs_c
+@pytest.mark.parametrize("name", ["cheating", "a long sum"])
+def test_both_backends_pass_on_deep_programs(tmp_path, name):
+    text = "param t : real; let z = sample normal in sum i in 0..1500 of (t * i + z)"
+    program = sp.parse(text) if name == "a long sum" else sp.load(name)
+    for command in ([build(tmp_path)], [sys.executable, "-m", "smoothppl.oracle.native_backend"]):
+        report = assert_conforms(command, program=program, examples=2, timeout=120)
+        assert (report.flat, report.unsupported) == (True, 0)
+
+
+@needs_c
 def test_a_fault_in_the_example_in_c_is_caught_both_ways(tmp_path):
     source = tmp_path / "faulty.c"
     source.write_text(SOURCE.read_text().replace("v * w / request.eta", "v * w"))

@@ -151,6 +151,34 @@ def test_declining_all_of_an_offer_does_not_pass(test, words):
     assert words in report.failure.message
 
 
+def test_declining_most_cases_fails_unless_that_is_asked_for():
+    hollow = declining(lambda request: request["id"] % 20 > 2)
+    report = sp.conform(hollow, examples=200)
+    assert (report.ok, report.failure.kind) == (False, "unsupported")
+    assert "170 of 200" in report.failure.message and "--min-answered" in report.failure.message
+    assert sum(declined for declined, _ in report.declined.values()) == 170
+    assert sp.conform(hollow, examples=200, min_answered=0)
+
+
+def test_declining_one_aim_fails_and_names_it():
+    report = sp.conform(declining(lambda request: "mu[" in str(request["term"])), examples=500)
+    assert report.unsupported < 50
+    assert 'cases for "vector parameters"' in report.failure.message
+
+
+@pytest.mark.parametrize("offered", [False, True])
+def test_laplace_is_asked_about_only_if_it_is_offered(offered):
+    offers = ["exact", *["laplace"] * offered]
+    backend = declining(lambda request: "laplace" in str(request["term"]))
+    report = sp.conform(backend, offers=offers, examples=100)
+    assert (report.ok, report.unsupported > 0) == (not offered, offered)
+    if offered:
+        assert sp.conform(Interpreter(), offers=offers, program=sp.parse("sample laplace"))
+    else:
+        with pytest.raises(sp.InputError, match="does not offer"):
+            sp.conform(Interpreter(), offers=offers, program=sp.parse("sample laplace"))
+
+
 def test_an_exception_is_a_crash_with_its_traceback():
     with pytest.raises(AssertionError, match=r"(?s)raised KeyError.*test_conformance.py.*replay"):
         assert_conforms(lambda request: request["missing"])

@@ -43,7 +43,7 @@ def backend(how, *more):
     return [sys.executable, "-S", str(SCRIPT), how, *map(str, more)]
 
 
-@pytest.mark.parametrize("how", ["right", "noisy", "linger"])
+@pytest.mark.parametrize("how", ["right", "noisy", "linger", "windows"])
 def test_a_right_backend_is_started_once_and_passes(cli, pids, how):
     answer = cli("conform", "--json", "--examples", 60, "--", *backend(how, pids))
     assert answer.status == 0
@@ -109,9 +109,17 @@ def test_a_crash_is_shrunk_and_its_output_cannot_steer_the_terminal(cli, pids):
     assert "\x1b" not in cli("conform", "--", *backend("exit", pids)).out
 
 
-def test_printf_s_nan_is_a_wrong_number(cli, pids):
-    failure = cli("conform", "--json", "--", *backend("printf nan", pids)).json["failure"]
+@pytest.mark.parametrize("nan", ["-nan", "-nan(ind)", "1.#QNAN"])
+def test_printf_s_nan_is_a_wrong_number(cli, pids, nan):
+    failure = cli("conform", "--json", "--", *backend(nan, pids)).json["failure"]
     assert (failure["kind"], failure["got"]) == ("value", None)
+
+
+def test_nothing_is_needed_that_windows_lacks(monkeypatch, pids):
+    for name in ("os.killpg", "os.set_blocking", "select.select"):
+        monkeypatch.delattr(name)
+    assert sp.conform(backend("right", pids), examples=20)
+    assert sp.conform(backend("mute", pids), timeout=1).failure.kind == "hang"
 
 
 def test_the_replay_command_fails_again_and_passes_once_the_fault_is_mended(cli):
