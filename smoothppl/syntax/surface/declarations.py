@@ -14,6 +14,8 @@ from smoothppl.syntax.surface.constants import BUILTINS, Constants, vector_of
 from smoothppl.syntax.surface.context import Lets, wrap
 from smoothppl.syntax.surface.expansion import Expander
 from smoothppl.syntax.surface.forms import Binding, Builtin, Form, Scope, spine, subforms
+from smoothppl.syntax.surface.model_expansion import ModelExpansion
+from smoothppl.syntax.surface.model_statements import is_model
 from smoothppl.syntax.surface.parser import parse_forms
 from smoothppl.syntax.terms import Prim
 
@@ -42,7 +44,7 @@ def _prelude() -> Scope:
 def _program(
     source: Source, data: Data, read_column: ReadColumn | None, scope: Scope
 ) -> tuple[Program, Scope]:
-    form = parse_forms(source)
+    form, prelude = parse_forms(source), scope
     names = {part.text for part in subforms(form) if part.kind == "name"}
     expander = Expander(source, names)
     for name, values in data.items():
@@ -52,6 +54,7 @@ def _program(
     parameters: dict[str, Parameter] = {}
     goal: str | None = None
     lets: Lets = []
+    model = ModelExpansion(expander, prelude, form, lets) if is_model(form) else None
     while form.kind == "block":
         statement, form = form.parts
         match statement.kind, statement.parts:
@@ -69,9 +72,18 @@ def _program(
             case ("maximise" | "minimise", _):
                 if goal:
                     raise InputError(f"the program already says `{goal}`", statement.span)
+                if model and statement.kind == "minimise":
+                    raise InputError(
+                        "a model stands for its ELBO, which is maximised", statement.span
+                    )
                 goal = statement.kind
+            case _ if model:
+                scope = model.statement(statement, scope)
             case _:
                 scope = expander.statement(statement, scope, lets)
+    if model:
+        elbo, guide, record = model.finish(form)
+        return Program(elbo, (*parameters.values(), *guide), True, source.name, record), scope
     if form.kind == "absent":
         message = "syntax error: unexpected end of the program"
         raise InputError(message, form.span, "a term is missing here")
