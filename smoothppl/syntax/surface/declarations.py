@@ -2,11 +2,12 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 
 from rpds import HashTrieMap
 
+from smoothppl.syntax.columns import Array, ReadColumn, Recipe
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Parameter, Program, default_start
 from smoothppl.syntax.source import Source
@@ -17,19 +18,29 @@ from smoothppl.syntax.surface.forms import Binding, Builtin, Form, Scope, spine,
 from smoothppl.syntax.surface.model_expansion import ModelExpansion
 from smoothppl.syntax.surface.model_statements import is_model
 from smoothppl.syntax.surface.parser import parse_forms
+from smoothppl.syntax.surface.rows import Roller, rolling
+from smoothppl.syntax.surface.rows_values import LONG
 from smoothppl.syntax.terms import Prim
 
-Data = Mapping[str, float | Sequence[float]]
-
-# The numbers that `csv(...)` names, from its arguments. The core reads no files itself.
-ReadColumn = Callable[[Sequence[str]], Sequence[float]]
+Data = Mapping[str, float | Sequence[float] | Array]
 
 
 def parse_program(
-    source: Source, data: Data | None = None, read_column: ReadColumn | None = None
+    source: Source,
+    data: Data | None = None,
+    read_column: ReadColumn | None = None,
+    long: int = LONG,
 ) -> Program:
-    """`data` replaces the values of `data` declarations, and declares the names that have none."""
-    return _program(source, data or {}, read_column, _prelude())[0]
+    """`data` replaces the values of `data` declarations, and declares the names that have none.
+
+    A sum of `long` rows or more is rolled.
+    """
+    return rolling(_expand, Recipe(source, dict(data or {})), read_column, long)
+
+
+def _expand(recipe: Recipe, read_column: ReadColumn | None, roller: Roller) -> Program:
+    read_once = functools.partial(recipe.column, read_column)
+    return _program(recipe.source, recipe.given, read_once, _prelude(), roller)[0]
 
 
 @functools.cache
@@ -38,15 +49,15 @@ def _prelude() -> Scope:
     builtins |= {name: Prim(name) for name in ("neg", "inv", "exp", "log")}
     builtins |= {"pi": math.pi, "π": math.pi}
     text = (resources.files(__package__) / "prelude.smp").read_text(encoding="utf-8")
-    return _program(Source("<prelude>", f"{text}\n0"), {}, None, HashTrieMap(builtins))[1]
+    return _program(Source("<prelude>", f"{text}\n0"), {}, None, HashTrieMap(builtins), Roller())[1]
 
 
 def _program(
-    source: Source, data: Data, read_column: ReadColumn | None, scope: Scope
+    source: Source, data: Data, read_column: ReadColumn | None, scope: Scope, roller: Roller
 ) -> tuple[Program, Scope]:
     form, prelude = parse_forms(source), scope
     names = {part.text for part in subforms(form) if part.kind == "name"}
-    expander = Expander(source, names)
+    expander = Expander(source, names, roller)
     for name, values in data.items():
         if name not in names:
             raise unknown("data name", name, sorted(names))
@@ -91,13 +102,13 @@ def _program(
     return Program(term, tuple(parameters.values()), goal == "maximise", source.name), scope
 
 
-def _constant(values: float | Sequence[float]) -> Binding:
-    return vector_of(values) if isinstance(values, Sequence) else values
+def _constant(values: float | Sequence[float] | Array) -> Binding:
+    return values if isinstance(values, float) else vector_of(values)
 
 
 def _data(
     statement: Form, scope: Scope, constants: Constants, read_column: ReadColumn | None
-) -> float | Sequence[float]:
+) -> float | Sequence[float] | Array:
     name, right = statement.parts
     if right.kind == "absent":
         note = (
@@ -107,7 +118,7 @@ def _data(
     reader, arguments = spine(right)
     are_text = [argument.kind == "string" for argument in arguments]
     if reader.text != "csv" and not any(are_text):
-        return constants.numbers(right, scope)
+        return constants.data(right, scope)
     if reader.text != "csv" or len(arguments) < 2 or not all(are_text):
         raise InputError('data is read with `csv("file.csv", "column")`', right.span)
     if read_column is None:

@@ -7,7 +7,7 @@ from rpds import HashTrieMap
 from smoothppl.syntax import terms
 from smoothppl.syntax.distributions import FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError, unknown
-from smoothppl.syntax.source import Span
+from smoothppl.syntax.source import Source, Span
 from smoothppl.syntax.surface.constants import (
     check_count,
     comparison,
@@ -30,6 +30,7 @@ from smoothppl.syntax.surface.forms import (
     subforms,
     while_defining,
 )
+from smoothppl.syntax.surface.rows import Roller
 from smoothppl.syntax.terms import Const, If, Lam, Param, Prim, Sample, Term, Transform, Var
 
 # a ∘ b is `primitive a b`, or `primitive a (inner b)`.
@@ -43,6 +44,12 @@ _INFIX = {
 
 class Expander(Context):
     """Expands the forms of one source."""
+
+    def __init__(
+        self, source: Source, names_in_use: set[str], roller: Roller | None = None
+    ) -> None:
+        super().__init__(source, names_in_use)
+        self.roller = roller or Roller()
 
     def term(self, form: Form, scope: Scope) -> Term:
         at = self.place(form)
@@ -81,7 +88,7 @@ class Expander(Context):
                     raise InputError(message, draw.span)
                 return Transform(self.term(function, scope), sample, span=at)
             case ("sum", _):
-                return self._sum(form, scope)
+                return self.roller.sum(self, form, scope)
             case ("block", _):
                 lets: Lets = []
                 while form.kind == "block":
@@ -108,6 +115,8 @@ class Expander(Context):
                 i = self.constants.whole(index, scope)
                 return self._element(name.text, i, bound, scope, scope, lets)
             case ("let_vector", (name, index, span, bound)):
+                if vector := self.roller.vector(self, form, scope, lets):
+                    return scope.insert(name.text, vector)
                 for i in self.constants.indices(span, scope):
                     inner = scope.insert(index.text, float(i))
                     scope = self._element(name.text, i, bound, inner, scope, lets)
@@ -132,14 +141,6 @@ class Expander(Context):
             message = "`~` and `+=` are statements of a model, and cannot stand inside a term"
             raise InputError(message, at, "write a draw as `let z = sample normal(m, s);`")
         raise InputError(f"`{form.kind}` belongs at the top of the program, not inside a term", at)
-
-    def _sum(self, form: Form, scope: Scope) -> Term:
-        at, (index, span, body) = self.place(form), form.parts
-        total: Term | None = None
-        for i in self.constants.indices(span, scope):
-            summand = self.term(body, scope.insert(index.text, float(i)))
-            total = terms.operation("add", total, summand, span=at) if total else summand
-        return total or Const(0.0, span=at)
 
     def _application(self, form: Form, scope: Scope) -> Term:
         at = self.place(form)
