@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from smoothppl.cli.arguments import add_program, program_from
 from smoothppl.cli.output import emit_json, show
-from smoothppl.interpreter.guarantee_text import report_text
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.inputs import one_of
 from smoothppl.stack import deep
@@ -27,6 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the system that the exit status and --derivation follow (default: basic)",
     )
     parser.add_argument(
+        "--verbose", action="store_true", help="show each type system and each step of the analysis"
+    )
+    parser.add_argument(
         "--derivation", nargs="?", const="text", metavar="text|latex", help="print the derivation"
     )
 
@@ -42,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         emit_json(report.as_json() | ({"derivation": rendered} if style else {}))
     else:
-        show(rendered or report_text(report, system))
+        show(rendered or report.text(system, arguments.verbose))
     return 0 if verdict.ok else 1

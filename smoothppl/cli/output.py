@@ -1,17 +1,54 @@
 """Results go to standard output; messages and progress go to standard error."""
 
 import contextlib
+import errno
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
+from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.source import printable
+
+_BROKEN_PIPE = 141  # as a shell reports a process that SIGPIPE ended
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """A message that cannot be written is dropped: the work and the exit status matter more."""
+    try:
+        if sys.stderr:
+            print(printable(message), file=sys.stderr)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def delivered(command: Callable[[], int]) -> int:
+    """The exit status of `command`, unless its results do not all reach standard output."""
+    if not sys.stdout:
+        say("smoothppl: standard output is closed")
+        return InputError.exit_status
+    try:
+        try:
+            return command()
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader has what it wanted, as with `| head`
+        status = _BROKEN_PIPE
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = error.filename or ("cannot write the output" if is_full else "")
+        say(": ".join(map(str, filter(None, ("smoothppl", cause, error.strerror or error)))))
+        status = InputError.exit_status
+    _discard(sys.stdout)
+    return status
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the stream once more as it exits, which must not fail again."""
+    with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def show(text: object) -> None:
@@ -47,7 +84,7 @@ def show_table(rows: Sequence[Sequence[str]]) -> None:
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[..., None]]:
     """Gives `update(done, total, description=None)`, which draws a bar if stderr is a terminal."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda done, total, description=None: None
         return
     from rich import progress as bars

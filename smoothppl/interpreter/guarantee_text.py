@@ -1,79 +1,107 @@
-"""`check`'s report as text: the guarantees first, then what gives them, then what is in the way."""
+"""`check`'s report as text: the answer, then what stands in its way, and on request the reasons."""
 
 from dataclasses import replace
 from itertools import groupby
 
 from smoothppl.graph.analysis.findings import Finding, summarised
-from smoothppl.interpreter.verdicts import NEEDS, Guarantees, SystemVerdict, Verdicts
+from smoothppl.interpreter.verdicts import Guarantees, SystemVerdict, Verdicts
 from smoothppl.syntax.distributions import Distribution
-from smoothppl.typing_rules.inference.explanations import LOST
+from smoothppl.typing_rules.inference.explanations import reason_alone
 
-_GUARANTEES = {  # the name in a sentence, and the meaning
-    "total": ("totality", "every trace that can be drawn gives a value"),
-    "sgd_correct": ("correct SGD", "SGD on a smoothing converges, or leaves Θ"),
-    "uniform_convergence": ("uniform convergence", "the smoothing error tends to 0 with η"),
+_NAMES = {  # in a sentence
+    "total": "totality",
+    "sgd_correct": "correct SGD",
+    "uniform_convergence": "uniform convergence",
+}
+_MEANINGS = {
+    "total": "it has a value whatever it draws",
+    "sgd_correct": "SGD{on} converges, unless the parameters run away",
+    "uniform_convergence": "the smoothed mean tends to the exact mean as η tends to 0",
 }
 _CONDITIONS = {
     "domains": "every `log` and `inv` is defined",
-    "guards": "every guard is non-zero almost surely (A)",
-    "bound": "one integrable bound holds for all θ and η (B)",
-    "derivatives": "a smoothing's derivatives have all their moments",
+    "guards": "every guard is non-zero almost surely",
+    "bound": "the program is bounded by a term with a finite mean",
+    "derivatives": "its first two derivatives have all their moments",
 }
 _SOURCES = {
-    ("types",): "by types",
-    ("analysis",): "by analysis",
-    ("types", "analysis"): "by types and by analysis",
-    ("combination",): "by types with analysis",
+    ("types",): "by the types",
+    ("analysis",): "by the analysis",
+    ("types", "analysis"): "by the types, and by the analysis",
+    ("combination",): "by the types and the analysis together",
 }
 
 
-def report_text(report: Verdicts, system: str = "basic") -> str:
-    """A rejection by `system` is shown in full, and those by the others in a line each."""
-    parts = [] if report.trace is None else [f"trace  {_trace(report.trace)}"]
-    parts.append("\n".join(_guarantees(report)))
-    parts.append("\n".join(_systems(report)))
-    if report.analysis:
-        parts.append("\n".join(_conditions(report)))
-    return "\n\n".join(parts + _details(report, report.systems[system]))
+def report_text(report: Verdicts, system: str = "basic", verbose: bool = False) -> str:
+    """A rejection by `system` is shown in full. `verbose` adds every system and condition."""
+    if report.analysis is None:
+        return f"The program is ill-typed, and cannot run.\n\n{report.basic.error}"
+    parts = [_answer(report), _guarantees(report, report.systems[system], verbose)]
+    if verbose:
+        parts += [_systems(report), _conditions(report)]
+    return "\n\n".join([*parts, *_obstacles(report, report.systems[system])])
 
 
 def summary(guarantees: Guarantees, has_conditional: bool) -> str:
-    shown = dict(vars(guarantees))
-    if not has_conditional:
-        del shown["uniform_convergence"]
+    """The guarantees on one line."""
+    shown = _relevant(guarantees, has_conditional)
     given = ", ".join(name for name, holds in shown.items() if holds) or "none"
     if missing := ", ".join(name for name, holds in shown.items() if not holds):
         given += f"; not shown: {missing} (`check` says why)"
     return f"guarantees: {given}"
 
 
-def _guarantees(report: Verdicts) -> list[str]:
-    lines = ["guarantees, for every compact Θ" if report.has_open_ranges else "guarantees"]
-    for name, sources in report.given_by.items():
-        answer = "not shown"
-        if sources:
-            answer = f"guaranteed {_SOURCES[tuple(sources)]}: {_GUARANTEES[name][1]}"
-        lines.append(f"  {name:<20} {answer}")
-    if report.analysis:
+def _relevant(guarantees: Guarantees, has_conditional: bool) -> dict[str, bool]:
+    """Uniform convergence is about smoothing, which changes nothing where there is no `if`."""
+    found = vars(guarantees).items()
+    return {name: holds for name, holds in found if has_conditional or "uniform" not in name}
+
+
+def _answer(report: Verdicts) -> str:
+    shown = _relevant(report.guarantees, report.has_conditional)
+    if missing := [_NAMES[name] for name, holds in shown.items() if not holds]:
+        return f"The program runs, but with no guarantee of {_either(missing)}."
+    return "The program has every guarantee."
+
+
+def _guarantees(report: Verdicts, asked: SystemVerdict, verbose: bool) -> str:
+    rows = []
+    for name, holds in _relevant(report.guarantees, report.has_conditional).items():
+        meaning = _MEANINGS[name].format(on=" on the smoothed program" * report.has_conditional)
+        source = f" ({_SOURCES[tuple(report.given_by[name])]})" if holds and verbose else ""
+        rows.append((name, f"yes: {meaning}{source}" if holds else "not shown: see below"))
+    if report.has_conditional:
         count = len(report.reparam_bias)
-        answer = f"may be biased by {count} conditional{'s' * (count > 1)}"
-        lines.append(
-            f"  {'reparam gradient':<20} {answer if count else 'no conditional biases it'}"
-        )
-    return lines
+        biased = f"may be biased by {count} conditional{'s' * (count > 1)}"
+        rows.append(("plain gradient", biased if count else "no conditional biases it"))
+    rows.append(("trace", _trace(report.trace or [])))
+    if asked.ok and asked.system != "basic" and not verbose:
+        rows.append((f"type in {asked.system}", str(asked.type)))
+    if not verbose:
+        typed = ", ".join(name for name, verdict in report.systems.items() if verdict.ok)
+        untyped = [name for name, verdict in report.systems.items() if not verdict.ok]
+        answers = [typed, f"not {_either(untyped)} (--verbose says why)" if untyped else ""]
+        rows.append(("the paper's types", "; ".join(filter(None, answers))))
+    elif report.has_open_ranges:
+        rows.append(("parameters", "the guarantees hold on any closed, bounded set of them"))
+    return "\n".join(f"  {name:<20} {text}" for name, text in rows)
 
 
-def _systems(report: Verdicts) -> list[str]:
-    lines = ["the paper's type systems (sufficient for a guarantee, not necessary)"]
+def _systems(report: Verdicts) -> str:
+    lines = [
+        "The paper's type systems. A yes is enough for a guarantee, but a no does not deny it."
+    ]
     for name, verdict in report.systems.items():
         answer = f"yes  {verdict.type}" if verdict.ok else f"no   {_line(_rejection(verdict))}"
         lines.append(f"  {name:<6} {answer}")
-    return lines
+    return "\n".join(lines)
 
 
-def _conditions(report: Verdicts) -> list[str]:
-    lines = ["the analysis of the unfolded program"]
+def _conditions(report: Verdicts) -> str:
+    lines = ["The analysis, which follows the values through the program."]
     for name, fault in report.conditions.items():
+        if name == "guards" and not report.has_conditional:
+            continue
         if fault is None:
             answer = f"shown: {_CONDITIONS[name]}"
         elif name != "domains" and fault == report.conditions["domains"]:
@@ -82,36 +110,31 @@ def _conditions(report: Verdicts) -> list[str]:
             answer = f"not shown that {_CONDITIONS[name]}"
             answer += f": see {fault.span.place}" if fault.span else ""
         lines.append(f"  {name:<12} {answer}")
-    return lines
+    return "\n".join(lines)
 
 
-def _details(report: Verdicts, asked: SystemVerdict) -> list[str]:
+def _obstacles(report: Verdicts, asked: SystemVerdict) -> list[str]:
     lost: dict[Finding, list[str]] = {}
-    for name in NEEDS:
+    for name in _relevant(report.guarantees, report.has_conditional):
         for fault in report.obstacles(name):
-            lost.setdefault(fault, []).append(_GUARANTEES[name][0])
-    details = [
+            lost.setdefault(fault, []).append(_NAMES[name])
+    found = [
         str(replace(fault, message=f"no guarantee of {_either(names)}: {fault.message}"))
         for fault, names in lost.items()
     ]
-    if asked.error and not report.analysis:
-        details.append(str(asked.error))
-    elif asked.error and all(fault.span != asked.error.span for fault in lost):
+    if asked.error and all(fault.span != asked.error.span for fault in lost):
         rejection = _rejection(asked)
-        message = f"no `{asked.system}` type: {rejection.message}"
-        details.append(str(replace(rejection, message=message)))
-        if report.guarantees.total and not report.basic.ok:
-            details[-1] += "\nThe analysis shows that it is defined all the same."
-    return details + ([summarised(report.reparam_bias)] if report.reparam_bias else [])
+        found.append(
+            str(replace(rejection, message=f"no `{asked.system}` type: {rejection.message}"))
+        )
+        if not lost:
+            found[-1] += "\nThe type systems are cautious: this costs no guarantee."
+    return found + ([summarised(report.reparam_bias)] if report.reparam_bias else [])
 
 
 def _rejection(verdict: SystemVerdict) -> Finding:
-    """The system's reason, without its claim that a guarantee is lost: the analysis may give it."""
     assert verdict.error is not None
-    message = verdict.error.message
-    for prefix in LOST.values():
-        message = message.removeprefix(f"{prefix}: ")
-    return Finding(message, verdict.error.span, verdict.error.note)
+    return Finding(reason_alone(verdict.error), verdict.error.span, verdict.error.note)
 
 
 def _line(finding: Finding) -> str:

@@ -8,19 +8,29 @@ from smoothppl.graph.analysis.conditions import Analysis, analyse
 from smoothppl.graph.analysis.findings import summarised
 from smoothppl.graph.unfolding import unfold_whole
 from smoothppl.interpreter.guarantee_text import report_text, summary
+from smoothppl.interpreter.inputs import one_of
 from smoothppl.interpreter.pipeline import (
-    ProgramWarning,
     once,
     positivity_fault,
     rolled_derivation_of,
     rolled_graph_of,
     trace_of,
 )
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.interpreter.rolled_types import type_in
 from smoothppl.interpreter.verdicts import Guarantees, SystemVerdict, Verdicts
 from smoothppl.syntax.errors import TypingError
 from smoothppl.syntax.program import Program
+from smoothppl.typing_rules.inference.explanations import harmless
 from smoothppl.typing_rules.systems import SYSTEMS
+
+# The conditions of the analysis that say what each system is there to show.
+_STANDS_FOR = {
+    "basic": ("domains",),
+    "poly": ("bound", "derivatives"),
+    "sgd": ("bound", "derivatives"),
+    "unif": ("guards",),
+}
 
 
 class Report(Verdicts):
@@ -30,6 +40,10 @@ class Report(Verdicts):
         return report_text(self)
 
     __repr__ = __str__
+
+    def text(self, system: str = "basic", verbose: bool = False) -> str:
+        """As `smoothppl check` prints it, with `--system` and `--verbose`."""
+        return report_text(self, one_of(system, "system", SYSTEMS), verbose)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
@@ -43,13 +57,14 @@ def check(program: Program) -> Report:
     except TypingError as error:
         basic, poly, sgd, unif = (SystemVerdict(name, error=error) for name in SYSTEMS)
         return Report(None, basic, poly, sgd, unif)
-    basic, poly, sgd, unif = (_verdict(program, name) for name in SYSTEMS)
     try:
         analysis = analysis_of(program)
     except TypingError:  # it is a function, so it has no graph
         analysis = None
+    basic, poly, sgd, unif = (_verdict(program, name, analysis) for name in SYSTEMS)
     has_open_ranges = any(parameter.bounds is None for parameter in program.parameters)
-    return Report(list(trace), basic, poly, sgd, unif, analysis, has_open_ranges)
+    smoothable = analysis is not None and has_conditional(program)
+    return Report(list(trace), basic, poly, sgd, unif, analysis, has_open_ranges, smoothable)
 
 
 @once
@@ -91,8 +106,12 @@ def warn_if_biased(program: Program) -> None:
         warnings.warn(ProgramWarning(summarised(findings)), stacklevel=3)
 
 
-def _verdict(program: Program, name: str) -> SystemVerdict:
+def _verdict(program: Program, name: str, analysis: Analysis | None) -> SystemVerdict:
+    """A rejection does not say that something may be wrong if the analysis shows that it is not."""
     try:
         return SystemVerdict(name, type_in(program, SYSTEMS[name]), None, program)
     except TypingError as error:
+        rejecting = "basic" if analysis and positivity_fault(program) else name
+        if analysis and not any(analysis.conditions[c] for c in _STANDS_FOR[rejecting]):
+            return SystemVerdict(name, error=harmless(error))
         return SystemVerdict(name, error=error)

@@ -91,6 +91,11 @@ class Verdicts:
     unif: SystemVerdict
     analysis: Analysis | None = None
     has_open_ranges: bool = False
+    has_conditional: bool = True
+
+    def __bool__(self) -> bool:
+        """Is the program shown to have a value whatever it draws?"""
+        return self.guarantees.total
 
     @property
     def systems(self) -> dict[str, SystemVerdict]:

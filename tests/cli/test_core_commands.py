@@ -48,8 +48,8 @@ def test_eval_digits(cli):
     assert "2.718281828459045235360287471352662497757" in cli("eval", "-eexp 1", "--digits", 40).out
 
 
-def test_an_untypable_program_runs_with_one_warning(cli):
-    answer = cli("eval", "-e", "log (2 - 1)")
+def test_a_program_that_may_be_undefined_runs_with_one_warning(cli):
+    answer = cli("eval", "-e", "log (sample normal)", "--trace", 1)
     assert answer.status == 0 and answer.err.count("warning:") == 1
 
 

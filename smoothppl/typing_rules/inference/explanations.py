@@ -17,6 +17,7 @@ LOST = {
     "unif": "no guarantee of uniform convergence",
 }
 
+_MAY_BE_ZERO = "this guard may be zero with positive probability"
 _NEEDS_LOG = "a value that comes from `exp` must pass through `log` before it"
 
 
@@ -49,7 +50,7 @@ def explain(
             cause = producer(lambda type_: not type_.positive)
             note = f"the value{_at(cause)} is typed real"
         case ("guard", _) if system.name == "unif":
-            why = "this guard may be zero with positive probability"
+            why = _MAY_BE_ZERO
             causes = (_unsafe(u, constraints, types) for u in origin(lambda t: not _safety(t).safe))
             note = next(filter(None, causes), "")
         case _:
@@ -58,6 +59,20 @@ def explain(
             source = next((t for t in exps if t == Prim("exp")), None)
             note = f"the `exp`{_at(source)} may have no finite moments" if source else ""
     return TypingError(f"{LOST[system.name]}: {why}", term.span, note)
+
+
+def reason_alone(error: TypingError) -> str:
+    """The message of a rejection, without its claim that a guarantee is lost."""
+    lost, _, why = error.message.partition(": ")
+    return why if lost in LOST.values() else error.message
+
+
+def harmless(error: TypingError) -> TypingError:
+    """A rejection reworded for a program that is known to have what the system would give."""
+    why = reason_alone(error)
+    if why == _MAY_BE_ZERO:
+        why = "the typing rules cannot tell that this guard is non-zero"
+    return TypingError(why, error.span, error.note)
 
 
 def _use(violation: Violation, types: list[Base]) -> str:
