@@ -81,33 +81,42 @@ class _LoopBuilder(Builder):
         return given([])  # type: ignore[no-any-return]
 
     def _total(self, loop: RolledSum, function: Any, vectors: list[list[Any]]) -> Any:
-        rows = len(loop.turns.values)
-        if loop not in self._open and all(type(x) is int for vector in vectors for x in vector):
-            arguments = [self._by_row("column", (), column) for column in loop.columns]
-            for vector, positions in zip(vectors, loop.picks, strict=True):
-                arguments.append(self._by_row("pick", tuple(vector), positions))
-            self._open.append(loop)
-            summand = _applied(function, arguments)
-            self._open.pop()
-            if not loop.adds:
-                return summand
-            if loop.turns not in self._varies_by(summand):
-                return self.apply("mul", (self.constant(rows), summand), loop.span)
-            if len(self._varies_by(summand)) == 1:
-                return self.node("total", (summand,), rows, loop.span)
-        # The summand also varies with the rows of a loop around this one, and loops do not nest.
+        if loop in self._open or any(type(x) is not int for vector in vectors for x in vector):
+            return self._row_by_row(loop, function, vectors)
+        before, rows = len(self.nodes), len(loop.turns.values)
+        arguments = [self._by_row("column", (), column) for column in loop.columns]
+        for vector, positions in zip(vectors, loop.picks, strict=True):
+            arguments.append(self._by_row("pick", tuple(vector), positions))
+        self._open.append(loop)
+        summand = _applied(function, arguments)
+        self._open.pop()
+        if any(len(self._varies_by(index)) > 1 for index in range(before, len(self.nodes))):
+            # It also varies with the rows of a loop around it, and loops do not nest.
+            self._forget_from(before)
+            return self._row_by_row(loop, function, vectors)
+        if not loop.adds:
+            return summand
+        if loop.turns in self._varies_by(summand):
+            return self.node("total", (summand,), rows, loop.span)
+        return self.apply("mul", (self.constant(rows), summand), loop.span)
+
+    def _row_by_row(self, loop: RolledSum, function: Any, vectors: list[list[Any]]) -> Any:
         total: Any = None
-        for row in range(rows):
+        for row in range(len(loop.turns.values)):
             before = len(self.nodes)
             arguments = [self.constant(column.values[row]) for column in loop.columns]
             arguments += [v[p.values[row]] for v, p in zip(vectors, loop.picks, strict=True)]
             summand = _applied(function, arguments)
-            is_first = total is None or not loop.adds
-            total = summand if is_first else self.apply("add", (total, summand), loop.span)
+            total = self.apply("add", (total, summand), loop.span) if row and loop.adds else summand
             self._steps += max(10, len(self.nodes) - before)
             if self._steps > limits.TERM_NODES // 2:
                 raise too_long_to_unroll(loop.span)
         return total
+
+    def _forget_from(self, first: int) -> None:
+        for op, operands, value, _ in self.nodes[first:]:
+            del self._made[op, operands, value]
+        del self.nodes[first:], self._loops[first:]
 
     def _by_row(self, op: str, operands: tuple[int, ...], column: Column) -> int:
         number = self._numbered.setdefault(column, len(self.columns))

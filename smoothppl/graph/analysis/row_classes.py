@@ -24,8 +24,6 @@ def is_small(graph: Graph) -> bool:
 def in_classes(graph: Graph, *, whole: bool = False, singly: bool = False) -> Graph:
     """A loop for each class of rows, or with `singly` no loops. `whole` keeps unused nodes."""
     loops = _loop_keys(graph)
-    if loops is None:
-        return graph
     constants = {} if singly else row_constants(graph)
     classes = {
         key: [[row] for row in range(graph.rows[members[0]])]
@@ -80,16 +78,14 @@ def in_classes(graph: Graph, *, whole: bool = False, singly: bool = False) -> Gr
     return builder.finish(copies[-1][0], graph.params, graph.trace, columns)
 
 
-def _loop_keys(graph: Graph) -> list[object] | None:
-    """For each node, what tells its loop from others, if it has one. None if a node has two."""
+def _loop_keys(graph: Graph) -> list[object]:
+    """For each node, what tells its loop from others, or None if it is in none."""
     keys: list[object] = []
-    for index, (op, operands, value, _) in enumerate(graph.nodes):
-        found = {keys[i] for i in operands if op != "total"} - {None}
+    for (op, operands, value, _), rows in zip(graph.nodes, graph.rows, strict=True):
         if op in ("column", "pick"):
-            found.add(graph.columns[int(value)].turns or graph.rows[index])
-        if len(found) > 1:
-            return None
-        keys.append(found.pop() if found else None)
+            keys.append(graph.columns[int(value)].turns or rows)
+        else:
+            keys.append(next(keys[i] for i in operands if keys[i]) if rows else None)
     return keys
 
 

@@ -34,8 +34,6 @@ def row_constants(graph: Graph) -> dict[int, Rounded]:
             if op in ("param", "sample", "if") or any(i not in found for i in operands):
                 continue
             given = [found[i] for i in operands]
-            if len({graph.rows[i] for i in operands} - {0}) > 1:  # an unused mix of two loops
-                continue
             if op == "const":
                 found[index] = Rounded(np.float64(value))
             elif op == "column":
