@@ -10,9 +10,9 @@ from itertools import islice
 
 from rpds import HashTrieMap
 
+from smoothppl.semantics.evaluated_terms import Abstraction
 from smoothppl.semantics.numbers import N, Numbers
 from smoothppl.semantics.operational import Evaluator, Outcome, reduce
-from smoothppl.semantics.values import Abstraction
 from smoothppl.syntax.substitution import Substitution, substitute_avoiding
 from smoothppl.syntax.terms import App, If, Lam, Term, Var, subterms
 

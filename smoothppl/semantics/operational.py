@@ -1,7 +1,7 @@
 """The big-step, call-by-value operational semantics (paper, section 2.4 and appendix A.3).
 
     M ⇓ V        the closed term M evaluates to the value V
-    L, M, N      terms                       V, V'   values (see `values`)
+    L, M, N      terms                       V, V'   values (see `evaluated_terms`)
     r            a number                    op      a primitive
     M[V/x]       M with V in place of x      P  ⟹  C  from the premises P, conclude C
 
@@ -19,8 +19,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from smoothppl.semantics.evaluated_terms import Abstraction, Numeral, Partial, written_out
 from smoothppl.semantics.numbers import N, Numbers
-from smoothppl.semantics.values import Abstraction, Numeral, Partial, written_out
 from smoothppl.syntax.errors import Error
 from smoothppl.syntax.substitution import substitute_closed
 from smoothppl.syntax.terms import ARITY, App, Const, If, Lam, Param, Prim, Sample, Term, Var
