@@ -11,9 +11,11 @@ from smoothppl.cli.arguments import (
     params_from,
     program_from,
 )
-from smoothppl.cli.output import emit_json, show, show_table
+from smoothppl.cli.output import emit_json, say, show, show_table
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.evaluation import SEMANTICS, evaluate, gradient, trace_for
+from smoothppl.interpreter.guarantees import has_conditional
+from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.program import Program
 
 EXAMPLE = "smoothppl eval elbo --param theta=-0.5 --trace=0.4 --eta 0.1 --grad"
@@ -37,17 +39,50 @@ def run(arguments: argparse.Namespace) -> int:
     params = params_from(arguments, program)
     given = None if arguments.trace is None else number_list(arguments.trace, "--trace")
     trace = trace_for(program, given, arguments.seed)
-    results = {
-        name: result_of(program, params, trace, name, eta, arguments.grad, arguments.digits)
-        for name in ([arguments.semantics] if arguments.semantics else SEMANTICS)
-    }
-    if not arguments.json:
-        show_results(results, trace)
-    elif arguments.semantics:
-        emit_json(results[arguments.semantics])
+    options = arguments.grad, arguments.digits
+    if arguments.semantics:
+        only = result_of(program, params, trace, arguments.semantics, eta, *options)
+        results, fault = {arguments.semantics: only}, None
     else:
-        emit_json({"trace": trace, **results})
-    return 0
+        results, fault = results_of(program, params, trace, eta, *options)
+    if not arguments.json:
+        show_results(program, results, trace)
+    elif arguments.semantics:
+        emit_json(only)
+    else:
+        emit_json({"trace": trace, **results, **(_cause(fault) if fault else {})})
+    if fault:
+        say(str(fault))
+    return fault.exit_status if fault else 0
+
+
+def results_of(
+    program: Program,
+    params: dict[str, Any] | None,
+    trace: list[float],
+    eta: float,
+    grad: bool = False,
+    digits: int | None = None,
+) -> tuple[dict[str, dict[str, Any]], DomainError | None]:
+    """Each semantics's result or cause of failure, and the first fault: raised, if all fail."""
+    results, faults = {}, []
+    for name in SEMANTICS:
+        try:
+            results[name] = result_of(program, params, trace, name, eta, grad, digits)
+        except DomainError as fault:
+            results[name] = _cause(fault) | ({"eta": eta} if name == "smoothed" else {})
+            faults.append((name, fault))
+    if len(faults) == len(SEMANTICS):
+        raise faults[0][1]
+    if not faults:
+        return results, None
+    name, first = faults[0]
+    return results, DomainError(f"no {name} result: {first.message}", first.span, first.note)
+
+
+def _cause(fault: DomainError) -> dict[str, Any]:
+    reason = "; ".join(filter(None, (fault.message, fault.note)))
+    return {"error": reason, "line": fault.line, "column": fault.column}
 
 
 def result_of(
@@ -61,6 +96,7 @@ def result_of(
 ) -> dict[str, Any]:
     found = evaluate(program, params, trace, semantics=semantics, eta=eta, digits=digits)
     result = {"value": found.value, "trace": found.trace}
+    result |= {"rounding_error": found.rounding_error, "caveat": found.caveat}
     if digits:
         result["decimal"] = str(found.value)
     if semantics == "operational":
@@ -72,11 +108,12 @@ def result_of(
     return result
 
 
-def show_results(results: dict[str, dict[str, Any]], trace: list[float]) -> None:
+def show_results(program: Program, results: dict[str, dict[str, Any]], trace: list[float]) -> None:
     """The semantics side by side, a column each."""
     columns = []
     for name, result in results.items():
-        column = {"": f"{name} (η = {result['eta']:g})" if "eta" in result else name}
+        smooths = "eta" in result and has_conditional(program)
+        column = {"": f"{name} (η = {result['eta']:g})" if smooths else name, "value": "undefined"}
         column |= {
             key: str(result[key]) for key in ("value", "weight", "log_weight") if key in result
         }
@@ -88,4 +125,5 @@ def show_results(results: dict[str, dict[str, Any]], trace: list[float]) -> None
         columns.append(column)
     more = f", … ({len(trace)} in all; --json gives them)" if len(trace) > 8 else ""
     show(f"trace [{', '.join(map(str, trace[:8]))}{more}]")
-    show_table([[key, *(column.get(key, "") for column in columns)] for key in columns[0]])
+    keys = dict.fromkeys(key for column in columns for key in column)
+    show_table([[key, *(column.get(key, "") for column in columns)] for key in keys])

@@ -7,12 +7,13 @@ import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from smoothppl.cli.arguments import add_seed, number_list
-from smoothppl.cli.eval import result_of, show_results
+from smoothppl.cli.eval import results_of, show_results
 from smoothppl.cli.output import emit_json, say, show
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.evaluation import SEMANTICS, trace_for
+from smoothppl.interpreter.evaluation import trace_for
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.loading import parse
 from smoothppl.interpreter.pipeline import inference_of
@@ -121,12 +122,15 @@ class _State:
             except TypingError:
                 types[name] = "none (`:check` says why)"
             show(f"{name:<5} {types[name]}")
-        values = {}
+        values: dict[str, dict[str, Any]] = {}
+        fault = None
         if not isinstance(inference.type(PARTIAL), Arrow):
             trace = trace_for(program, self.trace if inference.trace else None, self.seed)
-            values = {name: result_of(program, None, trace, name, self.eta) for name in SEMANTICS}
-            show_results(values, trace)
+            values, fault = results_of(program, None, trace, self.eta)
+            show_results(program, values, trace)
         self.results.append({"term": self.last, "types": types, **values})
+        if fault:
+            raise fault
 
 
 def _parameter_name(line: str) -> str | None:

@@ -1,44 +1,52 @@
 """`evaluate` and `gradient`: a program at one point and one trace."""
 
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
-from smoothppl.graph.execution import wide_gradient, wide_value
+from smoothppl.graph.nodes import guard_span
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.delayed_substitution import reduce_any_size
+from smoothppl.interpreter.digits import Meaning, Settled, Task, settle
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
-from smoothppl.interpreter.pipeline import derivation_of, graph_of, inference_of
+from smoothppl.interpreter.pipeline import derivation_of, rolled_graph_of, trace_of
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.semantics.denotational import denote
-from smoothppl.semantics.numbers import FLOATS, Arithmetic, precise
+from smoothppl.semantics.numbers import Arithmetic
 from smoothppl.semantics.operational import Outcome, Step
 from smoothppl.semantics.smoothed import smooth
 from smoothppl.stack import deep
-from smoothppl.syntax.errors import DomainError
+from smoothppl.syntax.errors import located
 from smoothppl.syntax.program import Program
 
-T = TypeVar("T")
-
 SEMANTICS = ("operational", "denotational", "smoothed")
-
-# Where an intermediate leaves the floats' range, we start again with this many digits: enough
-# that 1 survives being added to exp(1000).
-_RESCUE_DIGITS = 500
-_GUARD_DIGITS = 20
 MOST_DIGITS = 10_000
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`value` is a float or, with `digits`, an mpmath number. The rest is operational only."""
+    """`value` is a float or, with `digits`, an mpmath number.
+
+    The true value is within `rounding_error` of it, which is under 1e-9 of its size unless there
+    is a `caveat`. The weight and the derivation come from the operational semantics only.
+    """
 
     value: Any
     trace: list[float]
     weight: float | None = None
     log_weight: float | None = None
     derivation: Step | None = field(default=None, repr=False)
+    rounding_error: float = field(default=0.0, repr=False, compare=False)
+    caveat: str | None = field(default=None, repr=False)
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.caveat})" if self.caveat else str(self.value)
 
 
 @deep
@@ -63,24 +71,23 @@ def evaluate(
     default = "operational" if derivation else "denotational" if eta is None else "smoothed"
     semantics = inputs.one_of(semantics or default, "semantics", SEMANTICS)
     eta = (eta or inputs.DEFAULT_ETA) if semantics == "smoothed" else None
-    theta, samples = inputs.theta_from(program, params), trace_for(program, trace, seed)
+    task = _task(program, params, trace_for(program, trace, seed), eta, digits)
+    outcomes: list[Outcome] = []
 
-    def run(numbers: Arithmetic[Any]) -> tuple[list[Any], Outcome | None]:
-        point = list(map(numbers.constant, theta))
-        if semantics != "operational":
-            return [_denotation(program, numbers, point, samples, eta)], None
-        draws = list(map(numbers.constant, samples))
-        outcome = reduce_any_size(
-            program.term, numbers, _named(program, point), draws, derivation=derivation
-        )
-        return [outcome.value], outcome
+    def by_reduction(numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]) -> Any:
+        given = program.term, numbers, _named(program, theta), trace
+        outcomes[:] = [reduce_any_size(*given, derivation=derivation)]
+        return outcomes[0].value
 
-    (value,), outcome = _finite(
-        run, digits, lambda: wide_value(graph_of(program), theta, samples, eta)
-    )
-    if outcome is None:
-        return Evaluation(value, samples)
-    return Evaluation(value, samples, outcome.weight, outcome.log_weight, outcome.derivation)
+    reduces = semantics == "operational" and (derivation or not program.rolled)
+    found = _settled(task, by_reduction if reduces else _denotation(program, eta))
+    operational: tuple[Any, ...] = None, None, None
+    if semantics == "operational":
+        outcome = outcomes[0] if outcomes else _weighed(program, task.trace)
+        operational = outcome.weight, outcome.log_weight, outcome.derivation
+    weight, log_weight, steps = operational
+    (value,), (error,) = found.numbers, found.errors
+    return Evaluation(value, list(task.trace), weight, log_weight, steps, error, found.caveat)
 
 
 @deep
@@ -93,28 +100,22 @@ def gradient(
     digits: int | None = None,
     seed: int | None = None,
 ) -> dict[str, Any]:
-    """The partial derivatives by parameter name: of the η-smoothing, or with no `eta` exact."""
-    from smoothppl.semantics.differentiation import value_and_gradient
+    """The partial derivatives by parameter name: of the η-smoothing, or with no `eta` exact.
 
+    An exact gradient is that of the branches taken. It warns of a guard that is exactly 0.
+    """
     warn_unless_total(program)
     eta = inputs.eta_from(eta)
-    theta, samples = inputs.theta_from(program, params), trace_for(program, trace, seed)
-
-    def run(numbers: Arithmetic[Any]) -> tuple[list[Any], None]:
-        value, slopes = value_and_gradient(
-            lambda boxes, point: _denotation(program, boxes, point, samples, eta),
-            numbers,
-            list(map(numbers.constant, theta)),
-        )
-        return [value, *slopes], None
-
-    results, _ = _finite(run, digits, lambda: wide_gradient(graph_of(program), theta, samples, eta))
-    return inputs.by_name(program, results[1:])
+    task = _task(program, params, trace_for(program, trace, seed), eta, digits, gradient=True)
+    found = _settled(task, _denotation(program, eta))
+    if eta is None and task.theta:
+        _warn_of_ties(task)
+    return inputs.by_name(program, found.numbers)
 
 
 def trace_for(program: Program, trace: Sequence[float] | None, seed: int | None) -> list[float]:
     """`trace`, checked against the program's trace type, or else one drawn from `seed`."""
-    expected = inference_of(program).trace
+    expected = trace_of(program)
     if trace is not None or not expected:
         return inputs.trace_from([] if trace is None else trace, expected)
     from smoothppl.graph.draws import EVALUATION, draws
@@ -123,41 +124,59 @@ def trace_for(program: Program, trace: Sequence[float] | None, seed: int | None)
     return [float(s) for s in drawn.ravel()]
 
 
-def _named(program: Program, point: Sequence[T]) -> dict[str, T]:
-    return {param.name: x for param, x in zip(program.elements, point, strict=True)}
-
-
-def _denotation(
+def _task(
     program: Program,
-    numbers: Arithmetic[Any],
-    point: Sequence[Any],
-    samples: list[float],
+    params: Params | None,
+    trace: list[float],
     eta: float | None,
-) -> Any:
-    given = derivation_of(program), numbers, _named(program, point)
-    draws = list(map(numbers.constant, samples))
-    return denote(*given, draws) if eta is None else smooth(*given, draws, eta)
-
-
-def _finite(
-    run: Callable[[Arithmetic[Any]], tuple[list[Any], T]],
     digits: int | None,
-    locate_fault: Callable[[], object],
-) -> tuple[list[Any], T]:
-    """The numbers that `run` gives, in a domain wide enough; or a located `DomainError`."""
+    gradient: bool = False,
+) -> Task:
     if digits is not None:
         digits = inputs.whole_number(digits, "digits", most=MOST_DIGITS)
-        results, rest = run(precise(digits + _GUARD_DIGITS))
-        if all(x - x == 0 for x in results):
-            return list(map(precise(digits).constant, results)), rest
-    else:
-        try:
-            results, rest = run(FLOATS)
-        except OverflowError:
-            results = [math.inf]
-        if not all(map(math.isfinite, results)):
-            results, rest = run(precise(_RESCUE_DIGITS))
-        if all(map(math.isfinite, results)):
-            return list(map(float, results)), rest
-    locate_fault()
-    raise DomainError("the result is undefined, or too large for a float")
+    theta = inputs.theta_from(program, params)
+    return Task(lambda: rolled_graph_of(program), theta, trace, eta, gradient, digits)
+
+
+def _settled(task: Task, meaning: Meaning | None) -> Settled:
+    found = settle(task, meaning)
+    if found.caveat:
+        warnings.warn(ProgramWarning(found.caveat), stacklevel=4)
+    return found
+
+
+def _named(program: Program, theta: Sequence[Any]) -> dict[str, Any]:
+    return {param.name: x for param, x in zip(program.elements, theta, strict=True)}
+
+
+def _denotation(program: Program, eta: float | None) -> Meaning | None:
+    """None for a program with a long `sum`, which runs as a graph, with arrays for its rows."""
+    if program.rolled:
+        return None
+
+    def meaning(numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]) -> Any:
+        given = derivation_of(program), numbers, _named(program, theta), trace
+        return denote(*given) if eta is None else smooth(*given, eta)
+
+    return meaning
+
+
+def _weighed(program: Program, trace: Sequence[float]) -> Outcome:
+    """The weight that reduction would give: every run takes its samples in the trace's order."""
+    logs = [d.log_density(s) for d, s in zip(trace_of(program), trace, strict=True)]
+    return Outcome(None, -math.inf if -math.inf in logs else sum(logs, 0.0), None)
+
+
+def _warn_of_ties(task: Task) -> None:
+    from smoothppl.graph.ties import moving_ties
+
+    graph = task.graph()
+    if ties := moving_ties(graph, task.theta, task.trace):
+        more = f" (as are {len(ties) - 1} more)" if len(ties) > 1 else ""
+        message = (
+            f"a guard that moves with a parameter is exactly 0 here{more}: "
+            "the gradient is that of the branches taken, and may not be the program's"
+        )
+        note = "move the parameter a little, or use the smoothed semantics"
+        warning = ProgramWarning(located(message, guard_span(graph, ties[0]), note))
+        warnings.warn(warning, stacklevel=4)

@@ -12,7 +12,8 @@ from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import inputs, monte_carlo
 from smoothppl.interpreter.existence import probe_lines
 from smoothppl.interpreter.guarantees import check, warn_unless_total
-from smoothppl.interpreter.pipeline import ProgramWarning, graph_of
+from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.syntax.errors import DomainError, located
 from smoothppl.syntax.program import Program
 

@@ -3,6 +3,9 @@
 `Rounding` is a number domain, so the reference's own clauses run on it. Each number is the true
 value, in high precision, with a bound that holds for every order of summation, with or without
 fused multiply-add and flushing to zero. The bound is infinite where a backend may overflow.
+
+Errors are carried through the primitives as in `graph.balls`, which bounds our own rounding. What
+each operation may add to them is far more here, since a backend may compute it in any way.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
+from smoothppl.graph.balls.arithmetic import holds_zero, relative_change, through_product
 from smoothppl.oracle.precisions import LIBRARY, RECIPROCAL, SIGMOID, Precision
 from smoothppl.semantics.conditionals import blend
 from smoothppl.semantics.numbers import precise
@@ -109,13 +113,13 @@ class Rounding:
             case "mul":
                 return self._product(value, x, y)
             case "inv":
-                error = size * (x.error / x.lower) + RECIPROCAL * epsilon / x.lower
+                error = size * relative_change(x.size, x.error) + RECIPROCAL * epsilon / x.lower
             case "exp":  # exp(x) may be 2^(x · log₂ e), which rounds its argument
                 shift = x.error + epsilon * x.upper
                 highest = math.exp(min(float(x.value) + shift, 709.78))
                 error = highest * (-math.expm1(-shift) + LIBRARY * epsilon)
             case _:  # log(a · b) may be log a + log b
-                shift = math.log1p(x.error / x.lower)
+                shift = math.log1p(relative_change(x.size, x.error))
                 error = shift + LIBRARY * epsilon * (size + shift + 2 * self._cancelled(x))
         return self._single(value, error + self.tiny)
 
@@ -140,7 +144,7 @@ class Rounding:
         if fits or not x.upper or not y.upper:
             error = 0.0
         else:
-            error = x.size * y.error + y.upper * x.error
+            error = through_product(x.size, x.error, y.size, y.error)
             error += self.epsilon * x.upper * y.upper + self.tiny * reach
         product = self._single(value, error)
         product.reach = max(reach, product.reach)
@@ -217,7 +221,7 @@ class Rounding:
 
 def is_in_doubt(guard: Rounded) -> bool:
     """Whether rounding can put a guard on either side of 0. An exact 0 is not in doubt."""
-    return guard.error > 0 and guard.size <= guard.error
+    return bool(holds_zero(guard.size, guard.error))
 
 
 def _grain(size: float) -> float:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from autograd.builtins import list as boxed_list
 from autograd.core import make_vjp
-from autograd.extend import Box, VSpace, defvjp, primitive
-from autograd.tracer import box_type_mappings
+from autograd.extend import Box, VSpace, defvjp, defvjp_argnums, primitive
+from autograd.tracer import box_type_mappings, getval
 
 from smoothppl.semantics.numbers import Arithmetic
 
@@ -34,6 +34,21 @@ def value_and_gradient(
     return value, backward(np.full(np.shape(value), one) if np.ndim(value) else one)
 
 
+def unboxed(number: Any) -> Any:
+    """A number of a differentiable domain, as a number of the plain one."""
+    return getval(number)
+
+
+def with_slopes(
+    numbers: Arithmetic[Any], value: Any, slopes: Sequence[Any], operands: Sequence[Any]
+) -> Any:
+    """`value` as a function of `operands`, whose partial derivatives are already known."""
+    chain = differentiable(numbers).operations["chain"]
+    function = primitive(lambda *operands: value)
+    defvjp_argnums(function, lambda places, *_: lambda w: [chain(w, slopes[i]) for i in places])
+    return function(*operands)
+
+
 @functools.cache
 def differentiable(numbers: Arithmetic[Any]) -> Arithmetic[Any]:
     """`numbers` with each operation an autograd primitive; "stop" hides its operand's gradient."""
@@ -47,7 +62,7 @@ def differentiable(numbers: Arithmetic[Any]) -> Arithmetic[Any]:
         return zero if weight == 0 else numbers.apply("mul", (weight, slope))
 
     table: dict[str, Callable[..., Any]]
-    table = {**numbers.operations, "chain": chain_rule, "stop": lambda x: x}
+    table = {"chain": chain_rule, **numbers.operations, "stop": lambda x: x}
     operations = {name: primitive(_plain(function)) for name, function in table.items()}
     mul, neg, inv, logistic, select, chain = (
         operations[name] for name in ("mul", "neg", "inv", "logistic", "select", "chain")

@@ -97,7 +97,7 @@ def _add_in_range(x: float, y: float) -> float:
 FLOATS = _floats()
 
 # exp of more than this has an exponent with hundreds of digits; mpmath would never finish it.
-_LARGEST_EXPONENT = 2**2000
+LARGEST_EXPONENT = 2**2000
 
 
 @functools.cache
@@ -107,8 +107,8 @@ def precise(digits: int) -> Arithmetic[Any]:
 
     context = mpmath.mp.clone()
     context.dps = digits
-
-    largest = context.mpf(_LARGEST_EXPONENT)
+    context.mpf.__reduce__ = lambda x: (_unpickled, (digits, x._mpf_))
+    largest = context.mpf(LARGEST_EXPONENT)
 
     def exp(x: Any) -> Any:
         if x > largest:
@@ -116,6 +116,10 @@ def precise(digits: int) -> Arithmetic[Any]:
         return context.exp(-largest if x < -largest else x)
 
     return Arithmetic(context.mpf, _scalar_operations(exp, context.log, context.nan))
+
+
+def _unpickled(digits: int, parts: Any) -> Any:
+    return precise(digits).constant(parts)
 
 
 @functools.cache

@@ -69,7 +69,7 @@ def test_a_gradient_too_large_for_a_float_is_an_error():
 
 
 def test_a_fault_of_positivity_warns_and_any_other_is_an_error():
-    with pytest.warns(sp.ProgramWarning, match="not typed positive"):
+    with pytest.warns(sp.ProgramWarning, match="no guarantee of totality"):
         assert sp.evaluate(program("log t")).value == 0
     for text in ("t t", "fun x -> log x"):
         with pytest.raises(sp.TypingError):

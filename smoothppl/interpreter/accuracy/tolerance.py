@@ -12,7 +12,8 @@ from smoothppl.interpreter.accuracy.climbing import Climber
 from smoothppl.interpreter.accuracy.meters import meter_for
 from smoothppl.interpreter.accuracy.regions import DEFAULT_RADIUS, box_of, starting_points
 from smoothppl.interpreter.guarantees import check, warn_unless_total
-from smoothppl.interpreter.pipeline import ProgramWarning, graph_of
+from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.syntax.errors import InputError, located
 from smoothppl.syntax.program import Program
 

@@ -1,0 +1,183 @@
+"""Computing at one point with as many digits as the result needs.
+
+A computation runs on balls, first of floats. If the result's radius is too large, it runs again
+with more digits, and so on until the result is certain or the last precision has been tried.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from smoothppl.graph.balls.arithmetic import Ball, SignInDoubtError
+from smoothppl.graph.balls.scalars import FLOAT_BALLS, precise_balls
+from smoothppl.graph.execution import WIDE_DIGITS, node_values, wide_gradient, wide_value
+from smoothppl.graph.nodes import Graph
+from smoothppl.semantics.numbers import Arithmetic, precise
+from smoothppl.syntax.errors import DomainError
+
+TOLERANCE = 5e-10  # the relative error that a float result may have
+_FLOAT_DIGITS = 20
+_SPARE_DIGITS = (20, 140, 620, 2540)  # beyond those of the result, at each attempt
+_PRECISE_WORK = 300_000  # the most nodes times rows that a loop may take to mpmath: some seconds
+
+# From a domain of balls, θ and the trace to the program's value.
+Meaning = Callable[[Arithmetic[Any], Sequence[Any], Sequence[Any]], Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is wanted. `graph` is called only where floats are not enough."""
+
+    graph: Callable[[], Graph]
+    theta: Sequence[float]
+    trace: Sequence[float]
+    eta: float | None
+    gradient: bool = False
+    digits: int | None = None  # of the results; None asks for floats
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The value, or else the partial derivatives, each with a bound on its error."""
+
+    numbers: list[Any]
+    errors: list[float]
+    digits: int  # how many it took
+    caveat: str | None = None
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    meaning: Meaning
+    balls: Arithmetic[Any]
+    digits: int
+    caveat: str | None = None
+
+
+def settle(task: Task, meaning: Meaning | None = None) -> Settled:
+    """The numbers that `meaning` gives, or by default the graph; or a located `DomainError`."""
+    best: Settled | None = None
+    for attempt in _attempts(task, meaning):
+        try:
+            balls = _run(task, attempt)
+        except (OverflowError, SignInDoubtError):
+            continue
+        if any(_is_no_float(task, ball) for ball in balls):
+            _raise_fault(task, max(attempt.digits, WIDE_DIGITS))
+            raise DomainError("the result is undefined, or too large for a float", _place(task))
+        wanted = balls[1:] if task.gradient else balls
+        if all(ball.radius < math.inf for ball in balls):
+            best = _rounded(task, wanted, attempt)
+            if all(_is_certain(task, ball) for ball in wanted):
+                return best
+    if not _is_affordable(task):
+        return _in_doubt(task, best)
+    raise DomainError(
+        f"too much cancels: {attempt.digits:,} digits were not enough to find the result",
+        _place(task),
+        "rewrite the difference of nearly equal numbers, or ask for more --digits",
+    )
+
+
+def _attempts(task: Task, meaning: Meaning | None) -> Iterator[_Attempt]:
+    if meaning is None:
+        graph = task.graph()
+        meaning = lambda *given: node_values(graph, *given, task.eta)[-1]  # noqa: E731
+        if graph.loops and not task.digits:
+            yield from _on_arrays(graph, task.eta)
+            if not _is_affordable(task):
+                return
+    if not task.digits:
+        yield _Attempt(meaning, FLOAT_BALLS, 16)
+    for spare in _SPARE_DIGITS:
+        digits = (task.digits or _FLOAT_DIGITS) + spare
+        yield _Attempt(meaning, precise_balls(digits), digits)
+    caveat = f"a guard cannot be told from 0 with {digits:,} digits, and was taken to be 0"
+    yield _Attempt(meaning, precise_balls(digits, decisive=True), digits, caveat)
+
+
+def _on_arrays(graph: Graph, eta: float | None) -> Iterator[_Attempt]:
+    import numpy as np
+
+    from smoothppl.graph.balls.arrays import TYPES, array_balls, rolled_value
+
+    for kind in TYPES:
+        meaning = functools.partial(rolled_value, graph, array_balls(kind), eta=eta)
+        yield _Attempt(meaning, array_balls(kind), int(np.finfo(kind).precision) + 1)
+
+
+def _run(task: Task, attempt: _Attempt) -> list[Ball]:
+    """The value, and then any partial derivatives."""
+    theta, trace = (list(map(attempt.balls.constant, xs)) for xs in (task.theta, task.trace))
+    with _quietly(attempt.balls):
+        if not task.gradient:
+            return [attempt.meaning(attempt.balls, theta, trace)]
+        from smoothppl.semantics.differentiation import value_and_gradient
+
+        value, slopes = value_and_gradient(
+            lambda boxes, point: attempt.meaning(boxes, point, trace), attempt.balls, theta
+        )
+        return [value, *slopes]
+
+
+def _quietly(balls: Arithmetic[Any]) -> contextlib.AbstractContextManager[object]:
+    """NumPy's warnings are off for its own numbers. A program without data never imports it."""
+    if not hasattr(balls.constant(0.0).centre, "dtype"):
+        return contextlib.nullcontext()
+    import numpy as np
+
+    return np.errstate(all="ignore")
+
+
+def _is_no_float(task: Task, ball: Ball) -> bool:
+    """Whether the number is certainly undefined or too large. On arrays, that is never certain."""
+    size = abs(ball.centre)
+    if hasattr(size, "dtype"):
+        return False
+    too_large = not task.digits and ball.radius < TOLERANCE * size and math.isinf(size)
+    return bool(size != size or size == math.inf or too_large)
+
+
+def _is_certain(task: Task, ball: Ball) -> bool:
+    size, radius = abs(ball.centre), ball.radius
+    if task.digits:
+        is_zero = (size + radius) * 10 ** (task.digits + 2000) < 1 and size <= radius
+        return bool(radius * 10 ** (task.digits + 1) <= size or is_zero)
+    return math.isfinite(size) and bool(radius <= TOLERANCE * size or float(size + radius) == 0)
+
+
+def _rounded(task: Task, balls: list[Ball], attempt: _Attempt) -> Settled:
+    convert: Callable[[Any], Any] = precise(task.digits).constant if task.digits else float
+    numbers = [convert(0 if task.digits and abs(b.centre) < b.radius else b.centre) for b in balls]
+    errors = [float(b.radius + abs(b.centre - x)) for b, x in zip(balls, numbers, strict=True)]
+    return Settled(numbers, errors, attempt.digits, attempt.caveat)
+
+
+def _is_affordable(task: Task) -> bool:
+    work = sum(loop.rows * len(loop.body) for loop in task.graph().loops.values())
+    return bool(task.digits) or work <= _PRECISE_WORK
+
+
+def _in_doubt(task: Task, best: Settled | None) -> Settled:
+    """The best that there is for a sum with too many rows for mpmath, with a caveat."""
+    why = "the data have too many rows for more digits"
+    if best is None or not all(map(math.isfinite, best.numbers)):
+        numbers = _raise_fault(task, WIDE_DIGITS)
+        caveat = f"the rounding error is not known, and {why}"
+        return Settled(numbers, [math.inf] * len(numbers), WIDE_DIGITS, caveat)
+    pairs = zip(best.numbers, best.errors, strict=True)
+    number, error = max((x, e) for x, e in pairs if e > TOLERANCE * abs(x))
+    return replace(best, caveat=f"rounding may have moved {number:.10g} by {error:.2g}, and {why}")
+
+
+def _raise_fault(task: Task, digits: int) -> list[float]:
+    """Raises the located error that plain arithmetic meets; if it meets none, gives its results."""
+    given = task.graph(), task.theta, task.trace, task.eta
+    return wide_gradient(*given, digits) if task.gradient else [wide_value(*given, digits)]
+
+
+def _place(task: Task) -> Any:
+    return task.graph().nodes[-1].span
