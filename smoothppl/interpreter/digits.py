@@ -66,7 +66,9 @@ def settle(task: Task, meaning: Meaning | None = None) -> Settled:
         except (OverflowError, SignInDoubtError):
             continue
         if any(_is_no_float(task, ball) for ball in balls):
-            _raise_fault(task, max(attempt.digits, WIDE_DIGITS))
+            # With few digits, an innocent `log` might get the blame.
+            spare = _SPARE_DIGITS[2] if len(task.graph().nodes) < 10_000 else WIDE_DIGITS
+            _raise_fault(task, max(attempt.digits, spare))
             raise DomainError("the result is undefined, or too large for a float", _place(task))
         wanted = balls[1:] if task.gradient else balls
         if all(ball.radius < math.inf for ball in balls):
@@ -151,7 +153,7 @@ def _is_certain(task: Task, ball: Ball) -> bool:
 
 def _rounded(task: Task, balls: list[Ball], attempt: _Attempt) -> Settled:
     convert: Callable[[Any], Any] = precise(task.digits).constant if task.digits else float
-    numbers = [convert(0 if task.digits and abs(b.centre) < b.radius else b.centre) for b in balls]
+    numbers = [convert(0 if abs(b.centre) <= b.radius else b.centre) + 0 for b in balls]
     errors = [float(b.radius + abs(b.centre - x)) for b, x in zip(balls, numbers, strict=True)]
     return Settled(numbers, errors, attempt.digits, attempt.caveat)
 
