@@ -1,26 +1,22 @@
 """From a source to a program: the declarations, the prelude, and then the term."""
 
 import functools
-import math
 from collections.abc import Mapping, Sequence
-from importlib import resources
-
-from rpds import HashTrieMap
 
 from smoothppl.syntax.columns import Array, ReadColumn, Recipe
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.program import Parameter, Program, default_start
 from smoothppl.syntax.source import Source
-from smoothppl.syntax.surface.constants import BUILTINS, Constants, vector_of
+from smoothppl.syntax.surface.constants import Constants, vector_of
 from smoothppl.syntax.surface.context import Lets, wrap
 from smoothppl.syntax.surface.expansion import Expander
-from smoothppl.syntax.surface.forms import Binding, Builtin, Form, Scope, spine, subforms
+from smoothppl.syntax.surface.forms import Binding, Form, Scope, spine, subforms
 from smoothppl.syntax.surface.model_expansion import ModelExpansion
 from smoothppl.syntax.surface.model_statements import is_model
 from smoothppl.syntax.surface.parser import parse_forms
+from smoothppl.syntax.surface.prelude import prelude
 from smoothppl.syntax.surface.rows import Roller, rolling
 from smoothppl.syntax.surface.rows_values import LONG
-from smoothppl.syntax.terms import Prim
 
 Data = Mapping[str, float | Sequence[float] | Array]
 
@@ -40,23 +36,13 @@ def parse_program(
 
 def _expand(recipe: Recipe, read_column: ReadColumn | None, roller: Roller) -> Program:
     read_once = functools.partial(recipe.column, read_column)
-    return _program(recipe.source, recipe.given, read_once, _prelude(), roller)[0]
+    return _program(recipe.source, recipe.given, read_once, roller)
 
 
-@functools.cache
-def _prelude() -> Scope:
-    builtins: dict[str, Binding] = {name: Builtin(name) for name in BUILTINS}
-    builtins |= {name: Prim(name) for name in ("neg", "inv", "exp", "log")}
-    builtins |= {"pi": math.pi, "π": math.pi}
-    text = (resources.files(__package__) / "prelude.smp").read_text(encoding="utf-8")
-    return _program(Source("<prelude>", f"{text}\n0"), {}, None, HashTrieMap(builtins), Roller())[1]
-
-
-def _program(
-    source: Source, data: Data, read_column: ReadColumn | None, scope: Scope, roller: Roller
-) -> tuple[Program, Scope]:
-    form, prelude = parse_forms(source), scope
+def _program(source: Source, data: Data, read_column: ReadColumn | None, roller: Roller) -> Program:
+    form = parse_forms(source)
     names = {part.text for part in subforms(form) if part.kind == "name"}
+    scope = start = prelude(None if is_model(form) else names)
     expander = Expander(source, names, roller)
     for name, values in data.items():
         if name not in names:
@@ -65,7 +51,7 @@ def _program(
     parameters: dict[str, Parameter] = {}
     goal: str | None = None
     lets: Lets = []
-    model = ModelExpansion(expander, prelude, form, lets) if is_model(form) else None
+    model = ModelExpansion(expander, start, form, lets) if is_model(form) else None
     while form.kind == "block":
         statement, form = form.parts
         match statement.kind, statement.parts:
@@ -94,12 +80,12 @@ def _program(
                 scope = expander.statement(statement, scope, lets)
     if model:
         elbo, guide, record = model.finish(form)
-        return Program(elbo, (*parameters.values(), *guide), True, source.name, record), scope
+        return Program(elbo, (*parameters.values(), *guide), True, source.name, record)
     if form.kind == "absent":
         message = "syntax error: unexpected end of the program"
         raise InputError(message, form.span, "a term is missing here")
     term = wrap(lets, expander.term(form, scope))
-    return Program(term, tuple(parameters.values()), goal == "maximise", source.name), scope
+    return Program(term, tuple(parameters.values()), goal == "maximise", source.name)
 
 
 def _constant(values: float | Sequence[float] | Array) -> Binding:

@@ -1,20 +1,19 @@
 """From surface forms to the paper's core: one case for each piece of sugar."""
 
-from dataclasses import replace
-
 from rpds import HashTrieMap
 
 from smoothppl.syntax import terms
-from smoothppl.syntax.distributions import FAMILIES, Distribution
-from smoothppl.syntax.errors import InputError, unknown
+from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.source import Source, Span
+from smoothppl.syntax.surface.branching import conditional
 from smoothppl.syntax.surface.constants import (
+    NotConstant,
     check_count,
-    comparison,
     literal,
     whole_vector,
 )
 from smoothppl.syntax.surface.context import Context, Lets, wrap
+from smoothppl.syntax.surface.definitions import cut_off, define, use
 from smoothppl.syntax.surface.forms import (
     MODEL_STATEMENTS,
     Binding,
@@ -25,13 +24,13 @@ from smoothppl.syntax.surface.forms import (
     Scope,
     Vector,
     lookup,
-    no_recursion,
     spine,
-    subforms,
+    unbounded_recursion,
     while_defining,
 )
 from smoothppl.syntax.surface.rows import Roller
-from smoothppl.syntax.terms import Const, If, Lam, Param, Prim, Sample, Term, Transform, Var
+from smoothppl.syntax.surface.sampling import draw
+from smoothppl.syntax.terms import Const, Param, Prim, Sample, Term, Transform, Var
 
 # a ∘ b is `primitive a b`, or `primitive a (inner b)`.
 _INFIX = {
@@ -71,21 +70,23 @@ class Expander(Context):
                 return Const(-literal(number), span=at)
             case ("negate", (operand,)):
                 return terms.operation("neg", self.term(operand, scope), span=at)
-            case ("power", (base, exponent)):
-                return self._power(self.term(base, scope), exponent, scope, at)
+            case ("power", _):
+                return self._power(form, scope)
             case ("plus" | "times", _):
                 return Prim("add" if kind == "plus" else "mul", span=at)
             case ("function", (names, body)):
-                return self._function([name.text for name in names.parts], body, scope, at)
+                return self.function([name.text for name in names.parts], body, scope, at)
             case ("conditional", _):
-                return self._conditional(form, scope)
+                return conditional(self, form, scope)
             case ("draw", _):
-                return self._draw(form, scope)
-            case ("transform", (draw, function)):
-                sample = self.term(draw, scope)
+                return draw(self, form, scope)
+            case ("cut_off", _):
+                return cut_off(self, form, scope)
+            case ("transform", (standard, function)):
+                sample = self.term(standard, scope)
                 if not isinstance(sample, Sample):
                     message = "`transform` takes a standard distribution, with no location or scale"
-                    raise InputError(message, draw.span)
+                    raise InputError(message, standard.span)
                 return Transform(self.term(function, scope), sample, span=at)
             case ("sum", _):
                 return self.roller.sum(self, form, scope)
@@ -104,9 +105,9 @@ class Expander(Context):
         match form.kind, form.parts:
             case ("let", (name, formals, bound)):
                 if name.text == "rec" and formals.parts:
-                    raise no_recursion(name)
+                    raise unbounded_recursion(name)
                 inner = while_defining(name.text, scope)
-                term = self._function([f.text for f in formals.parts], bound, inner, at)
+                term = self.function([f.text for f in formals.parts], bound, inner, at)
                 variable = self.binder(name.text)
                 lets.append((variable.name, term, at))
                 definition = None if formals.parts else (bound, inner)
@@ -130,13 +131,8 @@ class Expander(Context):
                 if outer is None:
                     return scope.discard(index.text)
                 return scope.insert(index.text, outer)
-            case ("definition", (name, formals, right)):
-                self.may_capture |= self.has_variables
-                names = tuple(formal.text for formal in formals.parts)
-                uses = [scope.get(f.text) if f.text not in names else None for f in subforms(right)]
-                weight = sum(use.weight if isinstance(use, Definition) else 1 for use in uses)
-                inner = while_defining(name.text, scope)
-                return scope.insert(name.text, Definition(names, right, inner, weight))
+            case ("definition", (name, *_)):
+                return scope.insert(name.text, define(self, form, scope))
         if form.kind in MODEL_STATEMENTS:
             message = "`~` and `+=` are statements of a model, and cannot stand inside a term"
             raise InputError(message, at, "write a draw as `let z = sample normal(m, s);`")
@@ -147,60 +143,15 @@ class Expander(Context):
         head, arguments = spine(form)
         binding = lookup(head, scope) if head.kind == "name" else None
         if isinstance(binding, Builtin):
-            if binding.name != "times":
-                return self._atom(self.constants.value(form, scope), form)
-            check_count(2, arguments, form)
-            count = self.constants.whole(arguments[0], scope)
-            return self._fold("add", count, self.term(arguments[1], scope), at)
+            return self._builtin(binding.name, form, scope)
         if isinstance(binding, Definition):
-            function = self._use(binding, arguments, scope, at)
+            function = use(self, binding, form, scope)
             arguments = arguments[len(binding.formals) :]
         else:
             function = self.term(head, scope) if binding is None else self._atom(binding, head)
         for argument in arguments:
             function = terms.App(function, self.term(argument, scope), span=at)
         return function
-
-    def _use(self, definition: Definition, arguments: list[Form], scope: Scope, at: Span) -> Term:
-        """f a b, where def f x y = e, is let x = a in let y = b in e; atoms go in as they are."""
-        self.budget.foresee(definition.weight, at)
-        lets: Lets = []
-        inner = definition.scope
-        for formal, argument in zip(definition.formals, arguments, strict=False):
-            inner = inner.insert(formal, self._argument(formal, argument, scope, lets))
-        self.calls.append(at)
-        try:
-            missing = list(definition.formals[len(arguments) :])
-            return wrap(lets, self._function(missing, definition.body, inner, at))
-        except InputError as error:
-            if error.span and error.span.source is not self.source:
-                raise type(error)(error.message, at) from None
-            raise
-        finally:
-            self.calls.pop()
-
-    def _argument(self, formal: str, argument: Form, scope: Scope, lets: Lets) -> Binding:
-        if argument.kind in ("index", "slice", "list"):
-            return self.constants.value(argument, scope)
-        if argument.kind == "name":
-            binding = lookup(argument, scope)
-            if not isinstance(binding, Definition | Builtin | Prim):
-                return binding
-        term = self.term(argument, scope)
-        if isinstance(term, Const):
-            return term.value
-        variable = self.fresh(formal)
-        lets.append((variable.name, term, self.place(argument)))
-        return Local(variable, (argument, scope))
-
-    def _function(self, names: list[str], body: Form, scope: Scope, at: Span) -> Term:
-        variables = [self.binder(name) for name in names]
-        for name, variable in zip(names, variables, strict=True):
-            scope = scope.insert(name, Local(variable))
-        term = self.term(body, scope)
-        for variable in reversed(variables):
-            term = Lam(variable.name, term, span=at)
-        return term
 
     def _element(
         self, name: str, index: int, bound: Form, inner: Scope, scope: Scope, lets: Lets
@@ -212,64 +163,37 @@ class Expander(Context):
         elements = vector.elements if isinstance(vector, Vector) else HashTrieMap()
         return scope.insert(name, Vector(elements.insert(index, Local(variable, (bound, inner)))))
 
-    def _conditional(self, form: Form, scope: Scope) -> Term:
-        at, (left, sign, right, then, otherwise) = self.place(form), form.parts
-        a, b = self.term(left, scope), self.term(right, scope)
-        where = self.place(
-            replace(form, span=Span(form.span.source, left.span.start, right.span.end))
-        )
-        if comparison(sign) in ("<", ">="):  # the guard is a − b
-            b_negated = terms.operation("neg", b, span=where)
-            guard = a if _is_zero(b) else terms.operation("add", a, b_negated, span=where)
-        elif _is_zero(a):  # the guard is b − a, with a's samples still drawn first
-            guard = b
-        else:
-            guard = terms.operation("neg", a, span=where)
-            guard = guard if _is_zero(b) else terms.operation("add", guard, b, span=where)
-        m, n = self.term(then, scope), self.term(otherwise, scope)
-        if comparison(sign) in ("<", ">"):
-            return If(guard, m, n, span=at)
-        # a >= b is "not a < b": the branches change places, but must draw in reading order.
-        if isinstance(m, Const | Var | Param) or isinstance(n, Const | Var | Param):
-            return If(guard, n, m, span=at)
-        g, first = replace(self.fresh("guard"), span=guard.span), self.fresh("branch")
-        return wrap([(g.name, guard, at), (first.name, m, at)], If(g, n, first, span=at))
+    def _builtin(self, name: str, form: Form, scope: Scope) -> Term:
+        at, arguments = self.place(form), spine(form)[1]
+        if name == "times":
+            check_count(2, arguments, form)
+            count = self.constants.whole(arguments[0], scope)
+            return self._fold("add", count, self.term(arguments[1], scope), at)
+        try:
+            return self._atom(self.constants.value(form, scope), form)
+        except NotConstant as error:
+            if name == "sqrt":
+                return _real_power(self.term(arguments[0], scope), Const(0.5, span=at), at)
+            message = f"`{name}` takes only constants, such as data and indices"
+            note = f"`{name}` of a parameter or a draw cannot be written with the six primitives"
+            raise NotConstant(message, error.span, note) from None
 
-    def _draw(self, form: Form, scope: Scope) -> Term:
-        at, (name, *arguments) = self.place(form), form.parts
-        if name.text not in FAMILIES:
-            raise unknown("distribution", name.text, FAMILIES, name.span)
-        family = FAMILIES[name.text]
-        if family.has_shape:
-            shapes = [self.constants.number(argument, scope) for argument in arguments]
-            try:
-                distribution = Distribution(name.text, shapes[0] if len(shapes) == 1 else None)
-            except InputError as error:
-                raise InputError(error.message, at) from None
-            return Sample(distribution, span=at)
-        sample = Sample(Distribution(name.text), span=at)
-        if not arguments:
-            return sample
-        if not family.location_scale:
-            note = f"for a rate r, write `sample {name.text} / r`"
-            raise InputError(f"`sample {name.text}` takes no arguments", at, note)
-        if len(arguments) != 2:
-            message = f"`sample {name.text}` takes a location and a scale, or nothing"
-            raise InputError(message, at, f"write `sample {name.text}(m, s)`")
-        location, scale = [self.term(argument, scope) for argument in arguments]
-        x = replace(self.fresh("s"), span=at)
-        body = terms.operation("add", terms.operation("mul", x, scale, span=at), location, span=at)
-        return Transform(Lam(x.name, body, span=at), sample, span=at)
-
-    def _power(self, base: Term, exponent: Form, scope: Scope, at: Span) -> Term:
-        count = self.constants.number(exponent, scope)
-        if not count.is_integer():
-            note = f"for a positive x, write `exp({count:g} * log x)`"
-            raise InputError("an exponent must be a whole number", exponent.span, note)
-        if count == 0:
-            return terms.let(self.fresh("base").name, base, Const(1.0, span=at), at)
-        power = self._fold("mul", abs(int(count)), base, at)
-        return power if count > 0 else terms.operation("inv", power, span=at)
+    def _power(self, form: Form, scope: Scope) -> Term:
+        at, (base, exponent) = self.place(form), form.parts
+        term, count = self.term(base, scope), self.constants.maybe(exponent, scope)
+        if count is not None and count.is_integer():
+            if count == 0:
+                return terms.let(self.fresh("base").name, term, Const(1.0, span=at), at)
+            power = self._fold("mul", abs(int(count)), term, at)
+            return power if count > 0 else terms.operation("inv", power, span=at)
+        if isinstance(term, Const):
+            if count is not None and term.value >= 0:
+                return Const(self.constants.number(form, scope), span=at)
+            if term.value <= 0:
+                message = f"the base is {term.value:g}, so the exponent must be a whole constant"
+                raise InputError(message, at, "any other power needs a positive base")
+        power = self.term(exponent, scope) if count is None else Const(count, span=at)
+        return _real_power(term, power, at)
 
     def _fold(self, primitive: str, count: int, argument: Term, at: Span) -> Term:
         self.budget.spend(2 * max(0, count), at)
@@ -289,5 +213,7 @@ class Expander(Context):
         raise whole_vector(form)
 
 
-def _is_zero(term: Term) -> bool:
-    return isinstance(term, Const) and term.value == 0
+def _real_power(base: Term, exponent: Term, at: Span) -> Term:
+    """exp (log base * exponent), which is typed `pos`, and draws in reading order."""
+    product = terms.operation("mul", terms.operation("log", base, span=at), exponent, span=at)
+    return terms.operation("exp", product, span=at)

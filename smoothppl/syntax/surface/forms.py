@@ -9,8 +9,9 @@ from typing import TypeAlias
 from rpds import HashTrieMap
 
 from smoothppl.syntax import limits
-from smoothppl.syntax.errors import InputError, LimitError, suggestion
+from smoothppl.syntax.errors import InputError, LimitError
 from smoothppl.syntax.source import Span
+from smoothppl.syntax.surface.hints import BOUNDED_RECURSION, hint
 from smoothppl.syntax.terms import Term, Var
 
 
@@ -68,6 +69,8 @@ class Definition:
     body: Form
     scope: Scope = field(repr=False)
     weight: int
+    name: str = ""
+    draws: bool = False  # a use may draw
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,32 +88,22 @@ class Unfinished:
 Binding = float | Term | Local | Vector | Definition | Builtin | Unfinished
 Scope: TypeAlias = "HashTrieMap[str, Binding]"
 
-_PYTHON_NAMES = {
-    "lambda": "write a function as `fun x -> e`",
-    "return": "there is no `return`: a body is one term",
-    "math": "write `exp(x)` and `log(x)`",
-    "np": "write `exp(x)` and `log(x)`",
-    "ln": "the natural logarithm is `log`",
-    "pow": "write a power as `x^2`",
-}
-
 
 def lookup(name: Form, scope: Scope) -> Binding:
+    """What `name` stands for."""
     binding = scope.get(name.text)
     if binding is None:
-        note = _PYTHON_NAMES.get(name.text) or suggestion(name.text, scope)
-        note = note or f"bind it with `let`, or declare `param {name.text} : real;`"
-        raise InputError(f"unbound name `{name.text}`", name.span, note)
+        raise InputError(f"unbound name `{name.text}`", name.span, hint(name.text, scope))
     if isinstance(binding, Unfinished):
-        raise no_recursion(name)
+        raise unbounded_recursion(name)
     return binding
 
 
-def no_recursion(name: Form) -> InputError:
+def unbounded_recursion(name: Form) -> InputError:
     return InputError(
-        "the language has no recursion",
+        "recursion needs a bound on its depth, because both branches of an `if` are evaluated",
         name.span,
-        "repeat with `sum i in 0..n of e` or `for i in 0..n { let x = ...; }`",
+        f"write {BOUNDED_RECURSION}, where `e`, which cannot call `f`, stands for a deeper call",
     )
 
 

@@ -6,6 +6,7 @@ import lark
 
 from smoothppl.syntax.errors import InputError, suggestion
 from smoothppl.syntax.source import Source, Span
+from smoothppl.syntax.surface.hints import BOUNDED_RECURSION, MISSING_NAMES, WHILE
 
 _CONDITIONAL = "write `if a < b then m else n`"
 
@@ -13,7 +14,8 @@ _CONDITIONAL = "write `if a < b then m else n`"
 _HABITS = (
     (r"\*\*", "write a power as `x^2`"),
     (r"\blambda\b[^:.]*[:.]|\\|=>", "write a function as `fun x -> e`"),
-    (r"==|!=|≠", "there is no test for equality: compare with `<`, `>`, `<=` or `>=`"),
+    (r"\bwhile\b.*", WHILE),
+    (r"!(?!=)", MISSING_NAMES["not"]),
     (r"\bdef\b[^=;]*:", "write `def f x y = e;`"),
     (
         r"\bfor\b.*:|\bfor\b.*\brange\b",
@@ -23,8 +25,14 @@ _HABITS = (
     (r"\bsum\s*\(", "write `sum i in 0..n of e`"),
     (r"\b(math|np|numpy|jnp|torch)\.", "write `exp(x)` and `log(x)`, with no module"),
     (r"//|/\*", "a comment starts with `#`"),
-    (r"~", "write a draw as `let z = sample normal(m, s);`"),
-    (r"&|\||\b(and|or)\b.*?[<>]", "a guard is one comparison: nest one `if` in another"),
+    (r"~", "write a draw as `let z = sample normal(m, s);`, or in a model `z ~ normal(m, s);`"),
+    (r"(?<!&)&(?!&)|\band\b", MISSING_NAMES["and"]),
+    (r"\|[^|]+\|(?!\|)", "write an absolute value as `abs x`"),
+    (r"(?<!\|)\|(?!\|)|\bor\b", MISSING_NAMES["or"]),
+    (r"\band\b.*?[<>=]", MISSING_NAMES["and"]),
+    (r"\bor\b.*?[<>=]", MISSING_NAMES["or"]),
+    (r"\bnot\b.*?[<>=]", MISSING_NAMES["not"]),
+    (r"\bdef\b[^=;]*\[[^=;]*=?", f"write {BOUNDED_RECURSION}"),
     (r"\bparam\s+\w+(\[.*\])?\s*[=;]", "write `param name : real = 0;`, or `pos` for `real`"),
     (r"\w\[[^\]]*:", "write a slice as `y[0..n]`"),
     (r"\w\[[^\]]*,", "a vector has one index: write `w[i * columns + j]`"),
@@ -88,7 +96,9 @@ def _in_context(found: str, before: list[lark.Token], expected: set[str], source
             return _CONDITIONAL
     if "IF" in expected:
         return "a term is missing here"
-    if found == "then" and unclosed and unclosed[-1] == "if":
+    if found == "=" and unclosed and unclosed[-1] == "if":
+        return "equality, between constants, is `==`"
+    if found in ("then", "&&", "||") and unclosed and unclosed[-1] == "if":
         return f"a guard is a comparison: {_CONDITIONAL}"
     if unclosed:
         opener = unclosed[-1]
@@ -100,7 +110,7 @@ def _in_context(found: str, before: list[lark.Token], expected: set[str], source
         firsts = [t for i, t in enumerate(before) if i == 0 or before[i - 1] == ";"]
         misspelt = firsts and firsts[-1] != before[-1] and suggestion(firsts[-1], KEYWORDS)
         return misspelt or "bind a name with `let x = e;`, or declare `param x : real = 0;`"
-    if found in ("<", ">", "<=", ">="):
+    if found in ("<", ">", "<=", ">=", "==", "!=", "&&", "||"):
         return f"a comparison stands only in a guard: {_CONDITIONAL}"
     if found == ";":
         return "the program's term ends without `;`"

@@ -1,0 +1,206 @@
+"""Where the prelude's densities and the draws are defined, and the error for a call outside that.
+
+A formula such as `log rate - rate * x` gives a number for any x, so the support is checked apart.
+Constants and data are checked here, when the call is expanded.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from smoothppl.syntax.errors import InputError
+from smoothppl.syntax.printer import show_number
+from smoothppl.syntax.surface.context import Context
+from smoothppl.syntax.surface.forms import Definition, Form, Local, Scope, subforms
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """What `argument` must be. `holds` takes it, and then the arguments named in `others`."""
+
+    argument: str
+    text: str
+    holds: Callable[..., object]
+    others: tuple[str, ...] = ()
+
+
+def _positive(*arguments: str) -> list[Requirement]:
+    return [Requirement(name, "positive", lambda x: x > 0) for name in arguments]
+
+
+def _not_negative(*arguments: str) -> list[Requirement]:
+    return [Requirement(name, "at least 0", lambda x: x >= 0) for name in arguments]
+
+
+def _unit(*arguments: str) -> list[Requirement]:
+    return [Requirement(name, "between 0 and 1", lambda x: 0 <= x <= 1) for name in arguments]
+
+
+def _related(argument: str, text: str, holds: Callable[..., object]) -> Requirement:
+    """A requirement on several arguments, which are named by the formals of `holds`."""
+    return Requirement(argument, text, holds, holds.__code__.co_varnames[1:])
+
+
+_ORDERED = _related("high", "above `low`", lambda high, low: high > low)
+
+# At an edge of the support, a density is defined only if it is neither 0 nor infinite there.
+SUPPORTS: dict[str, list[Requirement]] = {
+    "normal_logpdf": _positive("sd"),
+    "normal_pdf": _positive("sd"),
+    "normal_cdf": _positive("sd"),
+    "normal_logcdf": _positive("sd"),
+    "logistic_logpdf": _positive("scale"),
+    "cauchy_logpdf": _positive("scale"),
+    "laplace_logpdf": _positive("scale"),
+    "student_t_logpdf": _positive("df", "scale"),
+    "lognormal_logpdf": _positive("x", "scale"),
+    "halfnormal_logpdf": [*_not_negative("x"), *_positive("scale")],
+    "halfcauchy_logpdf": [*_not_negative("x"), *_positive("scale")],
+    "exponential_logpdf": [*_not_negative("x"), *_positive("rate")],
+    "gamma_logpdf": [
+        *_not_negative("x"),
+        *_positive("shape", "rate"),
+        _related("x", "positive unless `shape` is 1", lambda x, shape: shape == 1 or x > 0),
+    ],
+    "uniform_logpdf": [
+        _ORDERED,
+        _related("x", "at least `low`", lambda x, low: x >= low),
+        _related("x", "at most `high`", lambda x, high: x <= high),
+    ],
+    "beta_logpdf": [
+        *_unit("x"),
+        *_positive("a", "b"),
+        _related("x", "above 0 unless `a` is 1", lambda x, a: a == 1 or x > 0),
+        _related("x", "below 1 unless `b` is 1", lambda x, b: b == 1 or x < 1),
+    ],
+    "poisson_logpmf": [
+        *_not_negative("k", "rate"),
+        _related("rate", "positive unless `k` is 0", lambda rate, k: rate > 0 or k == 0),
+    ],
+    "bernoulli_logpmf": [
+        *_unit("y", "p"),
+        _related("p", "above 0 unless `y` is 0", lambda p, y: p > 0 or y == 0),
+        _related("p", "below 1 unless `y` is 1", lambda p, y: p < 1 or y == 1),
+    ],
+    "bernoulli_logit_logpmf": _unit("y"),
+    "binomial_logpmf": [
+        *_not_negative("k", "n"),
+        *_unit("p"),
+        _related("k", "at most `n`", lambda k, n: k <= n),
+        _related("p", "above 0 unless `k` is 0", lambda p, k: p > 0 or k == 0),
+        _related("p", "below 1 unless `k` is `n`", lambda p, k, n: p < 1 or k == n),
+    ],
+    "logit": [Requirement("p", "strictly between 0 and 1", lambda p: 0 < p < 1)],
+    "log1p": [Requirement("x", "above -1", lambda x: x > -1)],
+    "clip": [_related("high", "at least `low`", lambda high, low: high >= low)],
+}
+
+_DRAWS = {
+    "uniform": (("low", "high"), [_ORDERED]),
+    "lognormal": (("m", "s"), _positive("s")),
+    "bernoulli": (("p",), _unit("p")),
+}
+
+# These pass through `lgamma`, which the core cannot express.
+_CONSTANT = {
+    "gamma_logpdf": ("shape",),
+    "student_t_logpdf": ("df",),
+    "beta_logpdf": ("a", "b"),
+    "poisson_logpmf": ("k",),
+    "binomial_logpmf": ("k", "n"),
+}
+
+
+class OutsideSupport(InputError):
+    """A constant argument for which a density or a draw is not defined."""
+
+
+def check_call(context: Context, function: Definition, arguments: list[Form], inner: Scope) -> None:
+    """Checks a call of the prelude. `inner` binds its formals to the `arguments`."""
+    name, given = function.name, dict(zip(function.formals, arguments, strict=False))
+    if name not in SUPPORTS:
+        return
+    names = {formal: Form("name", (), form.span, formal) for formal, form in given.items()}
+    for formal in _CONSTANT.get(name, ()):
+        if formal in names and context.constants.maybe(names[formal], inner) is None:
+            message = f"the argument `{formal}` of `{name}` must be a constant, such as data"
+            note = "it goes through `lgamma`, which cannot be written for a variable"
+            raise InputError(message, given[formal].span, note)
+    _check(context, name, SUPPORTS[name], names, inner)
+
+
+def check_draw(context: Context, name: str, arguments: list[Form], scope: Scope) -> None:
+    """Checks the arguments of `sample name(...)`."""
+    formals, requirements = _DRAWS[name]
+    given = dict(zip(formals, arguments, strict=False))
+    try:
+        _check(context, f"sample {name}", requirements, given, scope)
+    except OutsideSupport as error:
+        raise _located(context, error, arguments, scope) from None
+
+
+def _check(
+    context: Context,
+    name: str,
+    requirements: list[Requirement],
+    given: Mapping[str, Form],
+    scope: Scope,
+) -> None:
+    values: dict[str, float | None] = {}
+    for requirement in requirements:
+        needed = (requirement.argument, *requirement.others)
+        for formal in needed:
+            if formal not in values:
+                values[formal] = _value(context, given[formal], scope) if formal in given else None
+        numbers = [value for formal in needed if (value := values[formal]) is not None]
+        if len(numbers) < len(needed) or requirement.holds(*numbers) or context.is_ruled_out():
+            continue
+        raise OutsideSupport(
+            f"the argument `{requirement.argument}` of `{name}` must be {requirement.text}, "
+            f"but it is {show_number(float(format(numbers[0], '.17g')))}",
+            given[requirement.argument].span,
+        )
+
+
+def _value(context: Context, form: Form, scope: Scope) -> float | None:
+    """The argument, if it is a constant. A computed 0 or ±1 may be rounding, as in `sigmoid 40`."""
+    value = context.known(form, scope)
+    is_given = form.kind in ("number", "index") or isinstance(scope.get(form.text), float)
+    return None if value is None or not (is_given or value * (abs(value) - 1) != 0) else value
+
+
+def with_data_row(
+    context: Context, error: InputError, function: Definition, arguments: list[Form], scope: Scope
+) -> InputError:
+    """`error`, which arose within a call, with the data row that the call's arguments read."""
+    if not isinstance(error, OutsideSupport) or error.note or error.span is None:
+        return error
+    # The error is at one of these arguments, or in the function's body at a use of a formal.
+    culprits = [argument for argument in arguments if argument.span == error.span]
+    if not culprits and error.span.text in function.formals[: len(arguments)]:
+        culprits = [arguments[function.formals.index(error.span.text)]]
+        error = OutsideSupport(error.message, culprits[0].span)
+    return _located(context, error, culprits, scope)
+
+
+def _located(context: Context, error: InputError, forms: list[Form], scope: Scope) -> InputError:
+    for form in (form for form in forms if form.span == error.span):
+        for element, where in _elements(form, scope):
+            index = context.known(element.parts[1], where)
+            if index is not None and index >= 0:
+                note = f"`{element.parts[0].text}[{index:.0f}]` is data row {index + 1:.0f}"
+                return OutsideSupport(error.message, error.span, note)
+    return error
+
+
+def _elements(form: Form, scope: Scope) -> Iterator[tuple[Form, Scope]]:
+    """The data elements `y[i]` that `form` reads, itself or through the names that it uses."""
+    waiting, seen = [(form, scope)], set()
+    while waiting:
+        form, scope = waiting.pop()
+        for part in subforms(form):
+            binding = scope.get(part.text) if part.kind == "name" else None
+            if part.kind == "index":
+                yield part, scope
+            elif isinstance(binding, Local) and binding.definition and binding not in seen:
+                seen.add(binding)
+                waiting.append(binding.definition)
