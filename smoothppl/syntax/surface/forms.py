@@ -52,6 +52,7 @@ class Local:
     variable: Var
     definition: tuple[Form, Scope] | None = None
     value: float | None = None
+    varies: bool = False  # its definition has turned out not to be a constant
 
 
 @dataclass(frozen=True, slots=True, eq=False)
