@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from smoothppl.syntax.distributions import Distribution, Inversion, Maths, Method
 
-__all__ = ["ARRAY_MATHS", "EVALUATION", "STREAMS", "TRAINING", "draws"]
+__all__ = ["ARRAY_MATHS", "EVALUATION", "STREAMS", "TRAINING", "Logarithm", "draws", "logarithmic"]
 
 Floats = NDArray[np.float64]
 Words = NDArray[np.uint64]
@@ -45,6 +45,30 @@ class _ArrayMaths(Maths):
 
 
 ARRAY_MATHS = _ArrayMaths(np.exp, np.log)
+
+
+# Above this shape, not even the square of a gamma draw underflows once in 10¹⁵ times.
+_SMALL_SHAPE = 0.1
+
+
+class Logarithm(Distribution):
+    """In the trace of an engine's graph: the logarithm of the gamma draw that would stand here."""
+
+    __slots__ = ()
+
+
+def logarithmic(trace: Sequence[Distribution]) -> tuple[Distribution, ...]:
+    """`trace`, with a `Logarithm` for each draw that is often too small for a float."""
+    return tuple(
+        Logarithm(d.name, d.shape) if d.shape and d.shape < _SMALL_SHAPE else d for d in trace
+    )
+
+
+def with_logarithms(trace: Sequence[Distribution], traces: Floats) -> Floats:
+    """Plain draws, a row for each sample, as a graph with this `trace` takes them."""
+    wanted = [isinstance(distribution, Logarithm) for distribution in trace]
+    with np.errstate(all="ignore"):
+        return np.where(wanted, np.log(traces), traces) if any(wanted) else traces
 
 
 def draws(
@@ -76,7 +100,7 @@ def draws(
                 result[:, positions] = _cauchy(*block(positions))
             case Method.MARSAGLIA_TSANG:
                 blocks = functools.partial(block, positions)
-                result[:, positions] = _gamma(distribution.shape or 1.0, blocks)
+                result[:, positions] = _gamma(distribution, blocks)
             case other:
                 assert_never(other)
     return result
@@ -137,12 +161,12 @@ def gamma_constants(shape: float) -> tuple[float, float, float]:
     return d, 1 / math.sqrt(9 * d), min(1 / shape, 1e300) if shape < 1 else 0.0
 
 
-def _gamma(shape: float, block: Callable[[int], tuple[Words, Words]]) -> Floats:
+def _gamma(distribution: Distribution, block: Callable[[int], tuple[Words, Words]]) -> Floats:
     """Marsaglia and Tsang's rejection method (2000). A draw too small for a float is the least."""
-    d, c, power = gamma_constants(shape)
+    d, c, power = gamma_constants(distribution.shape or 1.0)
     with np.errstate(all="ignore"):
-        factor = np.exp(power * np.log(_uniform(block(0)[0])))
-        result = np.full(factor.shape, np.nan)
+        exponent = power * np.log(_uniform(block(0)[0]))
+        result = np.full(exponent.shape, np.nan)
         attempt = 1
         while np.isnan(result).any():
             x, _ = _normal_pair(*block(attempt))
@@ -151,4 +175,6 @@ def _gamma(shape: float, block: Callable[[int], tuple[Words, Words]]) -> Floats:
             accepted = np.log(_uniform(block(attempt + 1)[0])) < x * x / 2 + d * (1 - v + np.log(v))
             result = np.where(np.isnan(result) & accepted, d * v, result)
             attempt += 2
-        return np.asarray(np.maximum(result * factor, sys.float_info.min))
+        if isinstance(distribution, Logarithm):
+            return np.asarray(np.log(result) + exponent)
+        return np.asarray(np.maximum(result * np.exp(exponent), sys.float_info.min))

@@ -46,7 +46,7 @@ def keep_logarithms(graph: Graph) -> Graph:
         else:
             parts = [logarithm[i] for i in operands]
             logarithm[index] = builder.apply(_ON_LOGARITHMS[op], parts, span)
-    return builder.finish(new[-1], graph.params, graph.trace)
+    return builder.finish(new[-1], graph.params, graph.trace, graph.columns)
 
 
 def _splitting(graph: Graph) -> list[bool]:
@@ -60,7 +60,9 @@ def _splitting(graph: Graph) -> list[bool]:
             positive.append(graph.params[int(value)].positive)
         elif op == "sample":
             positive.append(graph.trace[int(value)].family.lowest >= 0)
-        elif op in ("add", "if", *_ON_LOGARITHMS):
+        elif op == "column":
+            positive.append(bool(graph.columns[int(value)].values.min() >= 0))
+        elif op in ("add", "if", "pick", "total", *_ON_LOGARITHMS):
             positive.append(all(positive[i] for i in (operands[1:] if op == "if" else operands)))
         else:
             positive.append(op == "exp")

@@ -34,12 +34,14 @@ class EvaluationArguments(NamedTuple, Generic[T]):
     per_block: T
     results: T
     traces: T
-    table: T  # a row of `length` floats for each result
+    table: T  # a row for each result, with a float for each sample, padded to whole blocks
     columns: T
     samples: T
     given: T
     first: T
-    length: T  # a multiple of LANES
+    length: T
+    stride: T  # in bytes, from one row of `table` to the next
+    summing: T  # if 1, the blocks are added up, each lane on its own, in rows of LANES floats
 
 
 class Training(NamedTuple, Generic[T]):
@@ -111,7 +113,11 @@ def _evaluation() -> Function:
         run_script(function, a.per_block, a.memory)
         with function.count(a.columns) as column:
             result = a.memory.at(a.results.at(column * WORD).load("i64")).load(width=LANES)
-            a.table.at((column * a.length + done) * WORD).store(result)
+            row = a.table.at(column * a.stride)
+            with function.when(a.summing < 1):
+                row.at(done * WORD).store(result)
+            with function.when(a.summing > 0):
+                row.increase((function.lane_numbers(LANES) < a.length - done).select(result, 0.0))
     return function.finish(a.length)
 
 
@@ -150,11 +156,8 @@ def _parameters(function: Function, a: Training[Value], old: Value, new: Value) 
         theta.store(raw)
         slope.store(raw.like(1.0))
         with function.when((flag > 0).any()):
-            # softplus x = max(x, 0) − log(1 − σ(−|x|)); `lost` is what that subtraction rounds off.
             tail = elementary.tail(raw * elementary.LOG2_E)
-            rest = 1.0 - abs(tail)
-            lost = 1.0 - rest - abs(tail)
-            softplus = elementary.at_least(raw, 0.0) - (elementary.log_of_normal(rest) + lost)
+            softplus = elementary.at_least(raw, 0.0) - elementary.log_of_larger(tail)
             theta.store((flag > 0).select(softplus, raw))
             slope.store((flag > 0).select(elementary.weighted_otherwise(tail, raw.like(1)), 1.0))
         theta.store(_clip(theta.load(width=UPDATE_LANES), low, high))
@@ -176,7 +179,7 @@ def _add_to_totals(function: Function, a: Training[Value], done: Value) -> None:
         )
         total = x.shuffle([0, 1, 4, 5], y) + x.shuffle([2, 3, 6, 7], y)
         with function.when(done > 0):
-            a.totals.at(offset).store(a.totals.at(offset).load(width=4) + total)
+            a.totals.at(offset).increase(total)
         with function.when(done < 1):
             a.totals.at(offset).store(total)
 

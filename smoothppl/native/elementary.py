@@ -121,6 +121,15 @@ def exp(x: Value) -> Value:
     return near_one * _power_of_two(half) * _power_of_two(k - (half - _ROUNDER) + _ROUNDER)
 
 
+def expm1(x: Value, exp_x: Value) -> Value:
+    return (abs(x) < math.log(2) / 2).select(x * x * _polynomial(x, _EXP) + x, exp_x - 1.0)
+
+
+def log1p(u: Value, x: Value) -> Value:
+    """log u for u = 1 + x, corrected by what the sum rounded off."""
+    return log(u) + (abs(x) < 0.5).select(quotient(x - (u - 1.0), u), 0.0)
+
+
 def log(x: Value) -> Value:
     """NaN unless x > 0."""
     subnormal = x < sys.float_info.min
@@ -156,6 +165,12 @@ def tail(t: Value) -> Value:
     odd, even = _polynomial(square, _ODD), _polynomial(square, _EVEN)
     numerator = (even + r * odd) * _power_of_two(rounded)
     return flip_sign(quotient(numerator, even + -r * odd + numerator), t.bits())
+
+
+def log_of_larger(tail: Value) -> Value:
+    """log σ(|x|), from the `tail` of x. So softplus x = max(x, 0) − `log_of_larger`."""
+    rest = 1.0 - abs(tail)
+    return log_of_normal(rest) + (1.0 - rest - abs(tail))  # with what the subtraction rounded off
 
 
 def blend(tail: Value, below: Value, otherwise: Value) -> Value:

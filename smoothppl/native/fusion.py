@@ -9,26 +9,39 @@ end into single operations. The amount of machine code is thus bounded, whatever
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from smoothppl.native.tape import PER_SAMPLE, Tape
+from smoothppl.native.tape import BY_ROW, BY_SAMPLE, PER_BATCH, SUMS, Tape
 
 # For each round: the most operations in a tree, and in all the shapes that the round accepts.
 ROUNDS = ((8, 100), (3, 40), (1, 10**6))
 
 # These are long. Each ends its tree, which stays small, and counts for this many operations.
-_HEAVY = {"exp": 12, "log": 12, "tail": 12}
+_HEAVY = {"exp": 12, "log": 12, "tail": 12, "expm1": 12, "log1p": 12, "log_of_larger": 12}
 _LARGEST_HEAVY_TREE = 2
+
+# These are never part of a larger tree, and the last two have no code at all.
+_APART = {"pick", "scatter", "vector", "part"}
+_WITHOUT_CODE = {"vector", "part"}
 
 
 class Shape(NamedTuple):
     """An expression. A step is a kind with its operands: step i as i, and input i as ~i."""
 
     steps: tuple[tuple[str, tuple[int, ...]], ...]
-    inputs_vary: tuple[bool, ...]  # from sample to sample
-    varies: bool
+    input_stages: tuple[int, ...]  # a constant counts as PER_BATCH
+    stage: int  # how often it runs, which for a sum over rows is once a row
+
+    @property
+    def kind(self) -> str:
+        return self.steps[-1][0]
 
     @property
     def is_heavy(self) -> bool:
-        return self.steps[-1][0] in _HEAVY
+        return self.kind in _HEAVY
+
+    @property
+    def cost(self) -> int:
+        """Roughly how many operations it takes, to compile or to run."""
+        return len(self.steps) + _HEAVY.get(self.kind, 2)
 
 
 class Call(NamedTuple):
@@ -42,7 +55,7 @@ class Call(NamedTuple):
 def fuse(tape: Tape, results: Sequence[int]) -> list[Call]:
     """Calls that compute `results`, in no particular order."""
     user = _only_users(tape, results)
-    remaining = [index for index in sorted(user) if tape.operands[index]]
+    remaining = [i for i in sorted(user) if tape.operands[i] and tape.kinds[i] not in _WITHOUT_CODE]
     calls: list[Call] = []
     for largest, budget in ROUNDS:
         inner = _inner_operations(tape, remaining, user, largest)
@@ -52,10 +65,9 @@ def fuse(tape: Tape, results: Sequence[int]) -> list[Call]:
                 call, members = _tree(tape, root, inner)
                 trees.setdefault(call.shape, []).append((call, members))
         remaining = []
-        for shape in sorted(trees, key=lambda shape: -len(trees[shape])):
-            cost = len(shape.steps) + _HEAVY.get(shape.steps[-1][0], 2)
-            if len(shape.steps) == 1 or cost <= budget:
-                budget -= cost if len(shape.steps) > 1 else 0
+        for shape in sorted(trees, key=lambda s: (not s.stage & BY_ROW, -len(trees[s]))):
+            if len(shape.steps) == 1 or shape.cost <= budget:
+                budget -= shape.cost if len(shape.steps) > 1 else 0
                 calls += [call for call, _ in trees[shape]]
             else:
                 remaining += [member for _, members in trees[shape] for member in members]
@@ -81,20 +93,26 @@ def _inner_operations(
     sizes: dict[int, int] = {}
     inner: set[int] = set()
     for index in operations:
-        is_heavy = tape.kinds[index] in _HEAVY
+        if tape.kinds[index] in _APART:
+            continue
+        is_heavy, stage = tape.kinds[index] in _HEAVY, _running_stage(tape, index)
         size, room = 1, min(largest, _LARGEST_HEAVY_TREE) if is_heavy else largest
         joinable = [
             (sizes[i], i)
             for i in tape.operands[index]
-            if i in sizes and user[i] == index and tape.stages[i] == tape.stages[index]
+            if i in sizes and user[i] == index and tape.stages[i] == stage
         ]
         for extra, operand in sorted(joinable):
             if size + extra <= room and operand not in inner:
                 inner.add(operand)
                 size += extra
-        if not is_heavy:
+        if not is_heavy and tape.kinds[index] not in SUMS:
             sizes[index] = size
     return inner
+
+
+def _running_stage(tape: Tape, index: int) -> int:
+    return tape.stages[index] | BY_ROW if tape.kinds[index] in SUMS else tape.stages[index]
 
 
 def _tree(tape: Tape, root: int, inner: set[int]) -> tuple[Call, list[int]]:
@@ -113,11 +131,11 @@ def _tree(tape: Tape, root: int, inner: set[int]) -> tuple[Call, list[int]]:
             return len(steps) - 1
         inputs.append(index)
         # Constants that happen to be equal would only make more shapes.
-        if tape.stages[index] == PER_SAMPLE:
+        if tape.stages[index] & (BY_SAMPLE | BY_ROW):
             named[index] = -len(inputs)
         return -len(inputs)
 
     name(root)
-    vary = tuple([tape.stages[i] == PER_SAMPLE for i in inputs])
-    shape = Shape(tuple(steps), vary, tape.stages[root] == PER_SAMPLE)
+    stages = tuple([tape.stages[i] | PER_BATCH for i in inputs])
+    shape = Shape(tuple(steps), stages, _running_stage(tape, root))
     return Call(shape, tuple(inputs), root), members

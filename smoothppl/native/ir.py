@@ -167,6 +167,27 @@ class Value:
     def store(self, value: "Value") -> None:
         self.function.lines.append(f"store {value}, {self}, align 4")
 
+    def increase(self, value: "Value") -> None:
+        """Add `value` to the floats at this pointer."""
+        self.store(self.load(width=value.width) + value)
+
+    def next_ticket(self) -> "Value":
+        """The integer at this pointer, which is raised by 1. No two threads get the same."""
+        return self._new(f"atomicrmw add {self}, i64 1 monotonic", "i64")
+
+    def copy_from(self, source: "Value", size: "Value") -> None:
+        self.function.procedure("llvm.memcpy.p0.p0.i64", self, source, size)
+
+    def clear(self, size: "Value") -> None:
+        self.function.procedure("llvm.memset.p0.i64", self, self.function.constant(0, "i8"), size)
+
+    def lane_sum(self) -> "Value":
+        total = self
+        while (half := total.width // 2) > 1:
+            total = total.shuffle(range(half)) + total.shuffle(range(half, 2 * half))
+        first, second = (total._new(f"extractelement {total}, i32 {i}", width=1) for i in (0, 1))
+        return first + second
+
 
 def joined(parts: Sequence[Value]) -> Value:
     """One vector, or two end to end."""
@@ -197,9 +218,20 @@ class Function:
     def lane_numbers(self, width: int) -> Value:
         return Value(self, "i64", width, f"<{', '.join(f'i64 {i}' for i in range(width))}>")
 
-    def call(self, target: Value, arguments: Sequence[Value]) -> Value:
-        """Of a function that returns a pointer."""
-        return self.emit("ptr", 1, f"call ptr {target.name}({', '.join(map(str, arguments))})")
+    @property
+    def pointer(self) -> Value:
+        """What another function of the same module calls."""
+        return Value(self, "ptr", 1, f"@{self.name}")
+
+    def call(self, target: Value, arguments: Sequence[Value], result: str = "ptr") -> Value:
+        return self.emit(
+            result, 1, f"call {result} {target.name}({', '.join(map(str, arguments))})"
+        )
+
+    def procedure(self, name: str, *arguments: Value) -> None:
+        """Call one of LLVM's intrinsics on memory, which all end with the flag "volatile"."""
+        self.declarations.add(f"declare void @{name}({', '.join(x.type for x in arguments)}, i1)")
+        self.lines.append(f"call void @{name}({', '.join(map(str, arguments))}, i1 false)")
 
     def finish(self, result: Value) -> "Function":
         self.lines += [f"ret {result}", "}"]
@@ -224,13 +256,13 @@ class Function:
             self._enter(f"never{len(self.lines)}")
 
     @contextmanager
-    def repeat(self, *starts: Value) -> Iterator["Loop"]:
-        """A loop that runs at least once, and whose body ends with `Loop.again`."""
+    def repeat(self, *starts: Value) -> Iterator["Repetition"]:
+        """A loop that runs at least once, and whose body ends with `Repetition.again`."""
         body, before = f"loop{len(self.lines)}", self._block
         self.lines.append(f"br label %{body}")
         self._enter(body)
         first = len(self.lines)
-        loop = Loop([self.emit(x.element, x.width, f"phi {x.type}") for x in starts])
+        loop = Repetition([self.emit(x.element, x.width, f"phi {x.type}") for x in starts])
         yield loop
         for line, (start, following) in enumerate(zip(starts, loop.following, strict=True), first):
             self.lines[line] += f" [{start.name}, %{before}], [{following.name}, %{self._block}]"
@@ -238,7 +270,7 @@ class Function:
         self._enter(f"{body}.done")
 
     @contextmanager
-    def count(self, stop: Value, step: int = 1) -> Iterator[Value]:
+    def count(self, stop: Value, step: Value | int = 1) -> Iterator[Value]:
         """`for i in range(0, stop, step)`, for an i64 `stop` above 0."""
         with self.repeat(stop.like(0)) as loop:
             yield loop.values[0]
@@ -246,7 +278,7 @@ class Function:
             loop.again(following < stop, following)
 
 
-class Loop:
+class Repetition:
     """`values` are what the loop carries into this round."""
 
     def __init__(self, values: list[Value]) -> None:

@@ -1,8 +1,10 @@
 """The memory in which scripts run: a header, one word for each scalar, and slots for vectors."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smoothppl.graph.draws import ROUNDS, Floats
 from smoothppl.native.ir import LANES
@@ -18,10 +20,25 @@ class Header(IntEnum):
     INDEX = 8  # of the sample in the first lane
     STREAM = 16
     KEYS = 24  # two for each round of Philox
+    # For the threads that share a loop over rows; see `crew`.
+    JOB = KEYS + 2 * ROUNDS * WORD  # the address of the loop's description, or 0 to go home
+    TICKET = JOB + WORD  # the next chunk of rows that nobody has taken
+    HELPERS = TICKET + WORD  # how many other threads there are
+    LOCKS = HELPERS + WORD  # the address of their locks
+    FRAME = LOCKS + WORD  # the address of the first thread's frame
+
+
+class Frame(IntEnum):
+    """The start of the memory that one thread has to itself in a loop over rows."""
+
+    MEMORY = 0  # the address of the memory that all threads read
+    SUMS = 8  # the address of the sums of this chunk of rows
+    FIRST = 16  # the number of the first row of this block
+    COUNT = 24  # how many rows it has
 
 
 # After the header come a slot that stays 0, and the parameters, padded to whole slots.
-ZEROS = -(-(Header.KEYS + 2 * ROUNDS * WORD) // SLOT) * SLOT
+ZEROS = -(-(Header.FRAME + WORD) // SLOT) * SLOT
 THETA = ZEROS + SLOT
 
 
@@ -43,6 +60,7 @@ class Allocator:
     def __init__(self, parameters: int) -> None:
         self.size = THETA + WORD * padded(parameters)
         self.initial: dict[int, float] = {}
+        self.arrays: dict[int, NDArray[Any]] = {}
         self._free_slots: list[int] = []
         self._free_words: list[int] = []
 
@@ -64,3 +82,16 @@ class Allocator:
         place = self._free_words.pop()
         self.initial[place] = initial
         return place
+
+    def address(self, array: NDArray[Any]) -> int:
+        """A word that holds the address of `array`, which is kept alive."""
+        place = self.word()
+        self.arrays[place] = array
+        return place
+
+    def contents(self) -> tuple[NDArray[np.int64], NDArray[np.uint64]]:
+        """The numbers of the words that have been handed out, and the bits that they start with."""
+        places = np.array(list(self.initial), dtype=np.int64)
+        bits = np.array(list(self.initial.values()), dtype=np.float64).view(np.uint64)
+        bits[np.isin(places, list(self.arrays))] = [x.ctypes.data for x in self.arrays.values()]
+        return places // WORD, bits

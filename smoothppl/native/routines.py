@@ -5,13 +5,19 @@ of its rows in bytes, and the rows; a row holds one call's operands, as offsets 
 A routine takes the address of its first row and of the end of its last, and the memory.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
 
 from smoothppl.native import elementary
 from smoothppl.native.fusion import Shape
 from smoothppl.native.ir import LANES, Function, Value, joined
-from smoothppl.native.machine import has_avx512
+from smoothppl.native.machine import Code, has_avx512
+from smoothppl.native.tape import PER_SAMPLE
+
+Script = NDArray[np.uint32]
 
 
 def _select(guard: Value, below: Value, otherwise: Value) -> Value:
@@ -35,6 +41,12 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "log": elementary.log,
     "positive": elementary.positive,
     "spread": lambda x: x,
+    "element": lambda x: x,
+    # The stable forms.
+    "expm1": elementary.expm1,
+    "log1p": elementary.log1p,
+    "larger": lambda tail, x, y: tail.sign_bit().select(y, x),
+    "log_of_larger": elementary.log_of_larger,
     # The exact `if`. Literal operations round as they are written: none is fused with the next.
     "literal_add": lambda x, y: x.binary("fadd", y),
     "literal_mul": lambda x, y: x.binary("fmul", y),
@@ -101,19 +113,39 @@ class Routine(Function):
 
 def expression(name: str, shape: Shape) -> Routine:
     """A row holds the places of the inputs, then of the result, which may be one of theirs."""
-    routine = Routine(name, shape.varies and shape.is_heavy)
-    with routine.rows(len(shape.inputs_vary) + 1) as columns:
+    varies = shape.stage == PER_SAMPLE
+    routine = Routine(name, varies and shape.is_heavy)
+    with routine.rows(len(shape.input_stages) + 1) as columns:
         inputs = [
-            routine.load(places, width=LANES if varies else 1)
-            if shape.varies
+            routine.load(places, width=LANES if stage == PER_SAMPLE else 1)
+            if varies
             else routine.memory.at(places[0]).load()
-            for places, varies in zip(columns, shape.inputs_vary, strict=False)
+            for places, stage in zip(columns, shape.input_stages, strict=False)
         ]
-        steps: list[Value] = []
-        for kind, operands in shape.steps:
-            steps.append(OPERATIONS[kind](*(steps[i] if i >= 0 else inputs[~i] for i in operands)))
-        routine.store(columns[-1], steps[-1])
+        routine.store(columns[-1], value_of(shape, inputs))
     return routine
+
+
+def value_of(shape: Shape, inputs: Sequence[Value]) -> Value:
+    """Emit the steps of `shape`. For a total, this is the summand."""
+    steps: list[Value] = []
+    for kind, operands in shape.steps:
+        values = [steps[i] if i >= 0 else inputs[~i] for i in operands]
+        steps.append(values[0] if kind == "total" else OPERATIONS[kind](*values))
+    return steps[-1]
+
+
+# A routine, the code that holds it, and the rows to call it on.
+Run = tuple[Routine, Code, Sequence[Sequence[int]]]
+
+
+def script_of(runs: Iterable[Run]) -> Script:
+    words: list[int] = []
+    for routine, code, rows in runs:
+        address = memoryview(np.uint64(code.address(routine.name)).tobytes()).cast("I")
+        operands = [word for row in routine.arranged(rows) for word in row]
+        words += [*address, 4 * len(operands), *operands]
+    return np.array([*words, 0, 0], dtype=np.uint32)
 
 
 def run_script(function: Function, script: Value, memory: Value) -> None:

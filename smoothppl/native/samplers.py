@@ -6,7 +6,14 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from smoothppl.graph.draws import MULTIPLIERS, ROUNDS, STREAMS, gamma_constants, positions_of
+from smoothppl.graph.draws import (
+    MULTIPLIERS,
+    ROUNDS,
+    STREAMS,
+    Logarithm,
+    gamma_constants,
+    positions_of,
+)
 from smoothppl.native import elementary
 from smoothppl.native.elementary import FRACTION, flip_sign, log_of_normal, sine_and_cosine
 from smoothppl.native.ir import LANES, Value, joined
@@ -32,7 +39,8 @@ def drawing_runs(
         slots = [samples + SLOT * position for position in positions]
         if distribution.family.sampler is Method.MARSAGLIA_TSANG:
             constants = [allocator.word(x) for x in gamma_constants(distribution.shape or 1.0)]
-            yield "gamma", [[*row, *constants] for row in zip(positions, slots, strict=True)]
+            name = "log_gamma" if isinstance(distribution, Logarithm) else "gamma"
+            yield name, [[*row, *constants] for row in zip(positions, slots, strict=True)]
         elif distribution.family.sampler is Method.BOX_MULLER:
             pairs = zip(positions[::2], slots[::2], [*slots, spare][1::2], strict=True)
             rows = [list(row) for row in pairs]
@@ -130,7 +138,7 @@ def _cauchy(first: Value, second: Value) -> Value:
     return flip_sign(second.binary("icmp slt", 0, "i1").select(1.0 / tangent, tangent), first)
 
 
-def _gamma_routine(routine: Routine) -> None:
+def _gamma_routine(routine: Routine, logarithm: bool = False) -> None:
     with routine.rows(5) as columns, _parts(routine, _GAMMA_LANES) as (lanes, memory):
         position, place, *constants = (word for (word,) in columns)
         d, c, power = (routine.memory.at(constant).load() for constant in constants)
@@ -147,9 +155,12 @@ def _gamma_routine(routine: Routine) -> None:
                 v * d, earlier
             )
             loop.again(result.is_nan().any(), attempt + 2, result)
-        uniform = _uniform(_block(routine, lanes, position)[0])
-        result *= elementary.exp(log_of_normal(uniform) * power)
-        memory.at(place).store(elementary.at_least(result, sys.float_info.min))
+        exponent = log_of_normal(_uniform(_block(routine, lanes, position)[0])) * power
+        if logarithm:
+            result = log_of_normal(result) + exponent
+        else:
+            result = elementary.at_least(result * elementary.exp(exponent), sys.float_info.min)
+        memory.at(place).store(result)
 
 
 def drawing_routine(name: str) -> Routine:
@@ -167,4 +178,5 @@ _DRAWING: dict[str, Callable[[Routine], None]] = {
     "rotation": _rotation_routine,
     "cauchy": _by_inversion(_cauchy),
     "gamma": _gamma_routine,
+    "log_gamma": functools.partial(_gamma_routine, logarithm=True),
 }

@@ -10,8 +10,16 @@ from collections.abc import Iterable
 
 Scaled = tuple[float, int]
 
-# How often a result changes.
-CONSTANT, PER_BATCH, PER_SAMPLE = range(3)
+# A stage says how often a result changes. That of an operation is the `|` of its operands' stages.
+BY_SAMPLE, BY_ROW = 2, 4
+CONSTANT = 0
+PER_BATCH = 1
+PER_SAMPLE = PER_BATCH | BY_SAMPLE
+PER_ROW = PER_BATCH | BY_ROW
+PER_BOTH = PER_SAMPLE | PER_ROW
+
+# These add up the rows: all of them, or those of each element of a vector.
+SUMS = ("total", "scatter")
 
 # The operation whose result is 1, so that (c, UNIT) is the constant c.
 UNIT = 0
@@ -25,8 +33,13 @@ _MODEST = 1e30
 class Tape:
     """Operation i is `kinds[i]` of the results `operands[i]`; `routines` says what each kind does.
 
-    `inputs` holds the value of a "const" and the index of a "param" or a "sample". `times[i]` is
-    the first node of the graph after which i can run, which orders the work for the cache.
+    `inputs` holds the value of a "const" and the index of a "param", a "sample" or a "column".
+    `times[i]` is the first node of the graph after which i can run, which orders the work for the
+    cache. `rows` holds the number of rows of each of the `SUMS`.
+
+    A "vector" and a "scatter" have several results side by side, and `lengths` says how many.
+    `members` gives the owner and the position of each of those: an "element", which copies its
+    operand into a vector, or a "part" of a scatter. A "vector" and a "part" compute nothing.
     """
 
     def __init__(self) -> None:
@@ -35,6 +48,9 @@ class Tape:
         self.stages: list[int] = []
         self.times: list[int] = []
         self.inputs: dict[int, float] = {}
+        self.rows: dict[int, int] = {}
+        self.lengths: dict[int, int] = {}
+        self.members: dict[int, tuple[int, int]] = {}
         self.now = 0
         self._made: dict[tuple[str, object], int] = {}
         self.constant(1.0)
@@ -54,18 +70,18 @@ class Tape:
         if index == len(self.kinds):
             stage, time = PER_SAMPLE if kind == "spread" else PER_BATCH, self.now
             for operand in operands:
-                if self.stages[operand] > stage:
-                    stage = PER_SAMPLE
+                stage |= self.stages[operand]
                 if self.times[operand] > time:
                     time = self.times[operand]
-            self._append(kind, operands, stage, time)
+            self._append(kind, operands, stage & ~BY_ROW if kind in SUMS else stage, time)
         return index
 
-    def _append(self, kind: str, operands: tuple[int, ...], stage: int, time: int) -> None:
+    def _append(self, kind: str, operands: tuple[int, ...], stage: int, time: int) -> int:
         self.kinds.append(kind)
         self.operands.append(operands)
         self.stages.append(stage)
         self.times.append(time)
+        return len(self.kinds) - 1
 
     def plain(self, x: Scaled) -> int:
         """The operation whose result is `x`, factor and all."""
@@ -124,6 +140,41 @@ class Tape:
             result = self.add(result, self.scale(factors[index], (1.0, index)))
         return result
 
+    def over_rows(self, x: Scaled, rows: int) -> Scaled:
+        """The sum of `x` over a loop's rows, with the factors that they share taken outside."""
+        factor, index = x
+        if not self.stages[index] & BY_ROW:
+            return self.scale(rows, x)
+        if self.kinds[index] == "mul":
+            shared, varying = sorted(self.operands[index], key=self.stages.__getitem__)
+            if not self.stages[shared] & BY_ROW:
+                return self.mul((factor, shared), self.over_rows((1.0, varying), rows))
+        total = self.operation("total", index)
+        self.rows[total] = rows
+        return factor, total
+
+    def pick(self, elements: Iterable[Scaled], column: int) -> Scaled:
+        """In each row, the element at the position that `column` holds."""
+        plain = tuple(map(self.plain, elements))
+        if ("vector", plain) not in self._made:
+            stage = max(PER_BATCH, *(self.stages[i] for i in plain))
+            copies = [self._append("element", (i,), stage, self.times[i]) for i in plain]
+            vector = self._made["vector", plain] = self._append("vector", tuple(copies), stage, 0)
+            self.lengths[vector] = len(copies)
+            self.members.update((copy, (vector, k)) for k, copy in enumerate(copies))
+        return 1.0, self.operation("pick", self._made["vector", plain], column)
+
+    def scatter(self, x: Scaled, column: int, length: int, rows: int) -> list[Scaled]:
+        """For each position below `length`, the sum of `x` over the rows where `column` has it."""
+        factor, index = x
+        stage = self.stages[index] & ~BY_ROW | PER_BATCH
+        time = max(self.times[index], self.now)
+        scatter = self._append("scatter", (index, column), stage, time)
+        self.rows[scatter], self.lengths[scatter] = rows, length
+        parts = [self._append("part", (scatter,), stage, time) for _ in range(length)]
+        self.members.update((part, (scatter, k)) for k, part in enumerate(parts))
+        return [(factor, part) for part in parts]
+
     def inv(self, x: Scaled) -> Scaled:
         if x[1] == UNIT:
             return 1 / x[0] if x[0] else math.nan, UNIT
@@ -144,3 +195,9 @@ class Tape:
         if x[1] == UNIT:
             return math.log(x[0]) if x[0] > 0 else math.nan, UNIT
         return self.apply("log", x)
+
+    def tail(self, x: Scaled, rate: Scaled = ONE) -> Scaled:
+        """±1 and the `elementary.tail` of ±x · rate, so that x and −x share their exponential."""
+        factor, index = x if x[1] != UNIT else (1.0, self.plain(x))
+        scaled = self.plain(self.scale(abs(factor) / math.log(2), rate))
+        return math.copysign(1, factor), self.operation("tail", index, scaled)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from smoothppl.graph.draws import TRAINING, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.optimiser_state import BETA1, BETA2, Coordinates, State
+from smoothppl.graph.stable_forms import stable_graph
 from smoothppl.native import drivers
 from smoothppl.native.assembly import assemble
 from smoothppl.native.memory import ZEROS, aligned, padded
@@ -19,7 +20,7 @@ _WORK_BETWEEN_TURNS = 2**27
 
 
 class Trainer:
-    """The optimiser's loop for `graph`, compiled as it stands.
+    """The optimiser's loop for `graph`, compiled in its stable form.
 
     Step k = 1, 2, ... takes a `State` with `step` k − 1 to one with `step` k. With
     `c = Coordinates(graph.params)`, and the constants of `graph.optimiser_state`:
@@ -37,7 +38,9 @@ class Trainer:
     def __init__(self, graph: Graph, *, smoothed: bool) -> None:
         self.graph = graph
         self.smoothed = smoothed
-        self._assembly = assemble(graph, smoothed, "training")
+        self._assembly = assemble(
+            stable_graph(graph, smoothed), smoothed, "training", len(graph.params)
+        )
         self._driver = drivers.training()
         c = Coordinates(graph.params)
         self._limits = self._by_parameter([c.positive, c.low, c.high, c.raw_low, c.raw_high])
@@ -64,7 +67,7 @@ class Trainer:
 
         The run stops before a step in which a value, the gradient, a moment or the unclipped raw
         parameters are not finite. The result then has `step` < `state.step + len(rates)` and is
-        the last good state; step `step + 1` is for `graph.execution.wide_gradient` to settle.
+        the last good state; step `step + 1` is for the autograd engine to settle.
 
         Ctrl-C is answered within a fraction of a second however long the run, but the steps of
         the interrupted call are lost: call in chunks to keep them.
@@ -80,37 +83,38 @@ class Trainer:
         # A step writes over the row of the next such multiple.
         rows = (state.step % spacing + np.arange(len(schedule))) // spacing
         raws = np.empty((rows.max(initial=0) + 1, states.shape[1]))
-        turn = max(1, _WORK_BETWEEN_TURNS // (assembly.work * padded(batch)))
+        turn = max(1, _WORK_BETWEEN_TURNS // (assembly.work * padded(batch) + assembly.batch_work))
         done = 0
-        while done < len(schedule):
-            steps = min(turn, len(schedule) - done)
-            taken = self._driver(
-                drivers.Training(
-                    memory=memory,
-                    per_batch=assembly.per_batch,
-                    drawing=assembly.drawing,
-                    per_block=assembly.per_block,
-                    results=np.append(assembly.results, [ZEROS] * 3),
-                    schedule=schedule[done:],
-                    states=states,
-                    rows=rows[done : done + steps] * states[0].nbytes,
-                    path=raws,
-                    limits=self._limits,
-                    totals=np.zeros(4 + padded(size)),
-                    factor=np.array([(-1 if maximise else 1) / batch]),
-                    columns=1 + size,
-                    size=states[0].nbytes,
-                    first=(state.step + done) * batch,
-                    batch=batch,
-                    steps=steps,
-                    adam=optimiser == "adam",
+        with assembly.running(memory):
+            while done < len(schedule):
+                steps = min(turn, len(schedule) - done)
+                taken = self._driver(
+                    drivers.Training(
+                        memory=memory,
+                        per_batch=assembly.per_batch,
+                        drawing=assembly.drawing,
+                        per_block=assembly.per_block,
+                        results=np.append(assembly.results, [ZEROS] * 3),
+                        schedule=schedule[done:],
+                        states=states,
+                        rows=rows[done : done + steps] * states[0].nbytes,
+                        path=raws,
+                        limits=self._limits,
+                        totals=np.zeros(4 + padded(size)),
+                        factor=np.array([(-1 if maximise else 1) / batch]),
+                        columns=1 + size,
+                        size=states[0].nbytes,
+                        first=(state.step + done) * batch,
+                        batch=batch,
+                        steps=steps,
+                        adam=optimiser == "adam",
+                    )
                 )
-            )
-            done += taken
-            if taken % 2:
-                states[:3] = states[3:]
-            if taken < steps:
-                break
+                done += taken
+                if taken % 2:
+                    states[:3] = states[3:]
+                if taken < steps:
+                    break
         if path is not None:
             marks = range((state.step // spacing + 1) * spacing, state.step + done + 1, spacing)
             path.update(zip(marks, raws[:, :size], strict=False))

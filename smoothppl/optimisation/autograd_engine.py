@@ -1,69 +1,18 @@
-"""The autograd engine: each batch as NumPy arrays, and the update written out as formulas.
+"""The autograd engine's step: `graph.array_engine`'s gradient, and the update as formulas.
 
-It has the interface of `native.kernel` and `native.training`, which are tested against it.
+`native.training` is tested against it.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import ArrayLike
 
-from smoothppl.graph.draws import TRAINING, Floats, draws
-from smoothppl.graph.execution import node_values, wide_gradient, wide_value
+from smoothppl.graph.array_engine import sample
+from smoothppl.graph.draws import TRAINING
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.optimiser_state import BETA1, BETA2, EPSILON, Coordinates, State
 from smoothppl.optimisation.settings import Settings
-from smoothppl.semantics.numbers import batches
 from smoothppl.syntax.errors import DomainError
 
-# Nodes times samples that are held in memory at once.
-_PIECE = 2**22
-
-
-def sample(
-    graph: Graph,
-    theta: ArrayLike,
-    eta: float | None,
-    seed: int,
-    stream: int,
-    indices: range,
-    *,
-    gradient: bool,
-) -> Floats:
-    """A row for each sample: the value and then, if asked, the gradient in θ.
-
-    A row that is not finite is worked out again in wide arithmetic, or raises a `DomainError`.
-    """
-    point = np.asarray(theta, dtype=np.float64).tolist()
-    size = max(16, _PIECE // (len(graph.nodes) + len(graph.trace)))
-    pieces = []
-    for start in range(0, len(indices), size):
-        traces = draws(graph.trace, seed, stream, indices[start : start + size])
-        rows = _on_arrays(graph, point, traces, eta, gradient)
-        for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
-            rows[row, 0] = wide_value(graph, point, traces[row].tolist(), eta)
-            if gradient:
-                rows[row, 1:] = wide_gradient(graph, point, traces[row].tolist(), eta)
-        pieces.append(rows)
-    return np.concatenate(pieces)
-
-
-def _on_arrays(
-    graph: Graph, theta: Sequence[float], traces: Floats, eta: float | None, gradient: bool
-) -> Floats:
-    columns = list(np.ascontiguousarray(traces.T))
-    with np.errstate(all="ignore"):
-        if gradient:
-            from smoothppl.semantics.differentiation import value_and_gradient
-
-            value, slopes = value_and_gradient(
-                lambda numbers, point: node_values(graph, numbers, point, columns, eta)[-1],
-                batches(),
-                [np.full(len(traces), x) for x in theta],
-            )
-        else:
-            value, slopes = node_values(graph, batches(), theta, columns, eta)[-1], []
-    return np.column_stack([np.broadcast_to(x, len(traces)) for x in (value, *slopes)])
+__all__ = ["sample", "step"]
 
 
 def step(graph: Graph, state: State, settings: Settings, maximise: bool) -> State:

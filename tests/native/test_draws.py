@@ -112,7 +112,7 @@ def test_a_longer_trace_begins_with_the_same_draws():
 
 
 def test_a_gamma_draw_is_positive_however_small_its_shape():
-    assert (native_draws([Distribution("gamma", 1e-310)], 0, 0, range(100)) > 0).all()
+    assert (draws([Distribution("gamma", 1e-310)], 0, 0, range(100)) > 0).all()
 
 
 def test_an_unknown_stream_is_refused():

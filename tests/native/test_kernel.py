@@ -46,7 +46,13 @@ def test_an_untaken_branch_poisons_neither_value_nor_gradient(branch):
 @pytest.mark.parametrize("eta", [None, 0.1])
 @pytest.mark.parametrize(
     "term",
-    ["exp (log t)", "inv (inv t)", "0 * log t", "log t - log t", "if log t < 0 then 0 else 0"],
+    [
+        "exp (log t)",
+        "inv (inv t)",
+        "0 * log (t - 1)",
+        "log t - log t",
+        "if log t < 0 then 0 else 0",
+    ],
 )
 def test_nothing_hides_an_undefined_result(term, eta):
     assert math.isnan(at(f"param t : real; {term}", [0.0], eta=eta)[0])
@@ -114,13 +120,13 @@ def test_a_guard_costs_one_exponential_and_parameters_are_handled_once_a_batch()
         let x = sample normal;
         (if x < 1 then log s else 2) + (if x < 1 then 3 else x) + (if 1 < x then 4 else 5)
     """)
-    tape, _ = lower(graph, smoothed=True, purpose="gradient")
+    tape, _ = lower(graph, smoothed=True, purpose="gradient", free=3)
     assert Counter(tape.kinds)["tail"] == 1
     assert tape.stages[tape.kinds.index("log")] == PER_BATCH
 
 
 def test_the_amount_of_machine_code_is_bounded():
-    tape, results = lower(random_graph(0, 5000), smoothed=True, purpose="gradient")
+    tape, results = lower(random_graph(0, 5000), smoothed=True, purpose="gradient", free=3)
     shapes = {call.shape for call in fusion.fuse(tape, results)}
     assert len(tape.kinds) > 5000
     assert sum(len(shape.steps) for shape in shapes) < 250

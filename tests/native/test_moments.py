@@ -39,12 +39,12 @@ def test_a_constant_has_no_deviation():
 
 
 def test_a_sample_whose_intermediates_overflow_is_worked_out_in_wide_arithmetic():
-    kernel = kernel_for("param t : real; log (1 + exp (sample normal(t, 1000)))")
+    kernel = kernel_for("param t : real; log (1 + t + exp (sample normal(t, 1000)))")
     z = 1000 * draws(kernel.graph.trace, 0, 0, range(50))[:, 0]
     assert not np.isfinite(kernel.sample([0.0], 0, 0, range(50)).values).all()
     batch = finite_sample(kernel, [0.0], 0, 0, range(50), None)
     assert batch.values == pytest.approx(np.logaddexp(0, z), abs=1e-9)
-    assert batch.gradients[:, 0] == pytest.approx(np.exp(-np.logaddexp(0, -z)), abs=1e-9)
+    assert batch.gradients[:, 0] == pytest.approx(1, abs=1e-9)
     assert moments(kernel, [0.0], 0, 0, range(50)).mean == pytest.approx(batch.values.mean())
 
 
