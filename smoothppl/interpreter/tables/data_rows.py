@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from smoothppl.interpreter.tables.cells import cleaned, is_missing, is_number, marks, value
 from smoothppl.interpreter.tables.layout import Layout, is_comment
-from smoothppl.interpreter.tables.records import SPACES, Record, records
+from smoothppl.interpreter.tables.records import SPACES, TableRow, records
 from smoothppl.syntax.errors import InputError
 
 # Words for a sum or a mean. Those of the second list are also names and codes, like Max and SD.
@@ -96,7 +96,7 @@ class DataRows:
             self.rows[line], blank = "\0".join(cells), None
         return comments
 
-    def _look_inside(self, row: Record) -> None:
+    def _look_inside(self, row: TableRow) -> None:
         """Two stray quotes may pair up, and hide the rows between them in one cell."""
         lines = row.text.splitlines()
         splits = (line.replace('"', "").split(self.layout.delimiter) for line in lines)

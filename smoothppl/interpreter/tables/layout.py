@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from smoothppl.interpreter.files import encodings
 from smoothppl.interpreter.tables.cells import TRUTH, cleaned, folded, is_missing, is_number
-from smoothppl.interpreter.tables.records import SPACES, Record, records
+from smoothppl.interpreter.tables.records import SPACES, TableRow, records
 from smoothppl.syntax.errors import InputError, unknown
 
 # With a single column, the first wins: a comma in a cell is then part of its number.
@@ -39,7 +39,7 @@ class Layout:
     delimiter: str
     header: tuple[str, ...]
     skipped: int
-    sample: tuple[Record, ...] = field(compare=False)
+    sample: tuple[TableRow, ...] = field(compare=False)
     has_row_names: bool = False
 
     def body(self, content: bytes) -> io.TextIOWrapper:
@@ -139,7 +139,7 @@ def _aligned(layout: Layout) -> Layout:
     return layout
 
 
-def _are_named(rows: tuple[Record, ...], delimiter: str) -> bool:
+def _are_named(rows: tuple[TableRow, ...], delimiter: str) -> bool:
     """R's `write.table` starts each row with a name of its own, which has no heading."""
     names = [row.cells[0] for row in rows]
     if len(set(names)) < len(names) or not all(names) or not any(row.cells[-1] for row in rows):
@@ -160,7 +160,7 @@ def _places(header: tuple[str, ...] | list[str], column: str) -> list[int]:
     return places or [0] * (first.startswith("#") and folded(first.lstrip("#")) == wanted != "")
 
 
-def _first_rows(content: bytes, encoding: str, delimiter: str) -> list[Record]:
+def _first_rows(content: bytes, encoding: str, delimiter: str) -> list[TableRow]:
     rows = records(_opened(content, encoding), delimiter)
     tidied = (row._replace(cells=list(map(cleaned, row.cells))) for row in rows)
     return list(itertools.islice((r for r in tidied if any(r.cells)), _HEADER_WITHIN + _SAMPLE))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 SPACES = " "  # as a delimiter: any run of white space
 
 
-class Record(NamedTuple):
+class TableRow(NamedTuple):
     """One row. Its `text` has several lines if a quoted cell has."""
 
     line: int
@@ -18,7 +18,7 @@ class Record(NamedTuple):
 
 def records(
     lines: Iterable[str], delimiter: str, width: int | None = None, first: int = 1
-) -> Iterator[Record]:
+) -> Iterator[TableRow]:
     """The rows of `lines`, of which the first has the number `first`.
 
     A quoted cell may run over several lines only if it is well formed. Any other line with odd
@@ -40,12 +40,12 @@ def records(
                 text = "".join(taken)
                 if len(cells) != width and '\\"' in text and len(taken) == 1:
                     cells = _loosely(text, delimiter, width)
-                yield Record(number, text, cells)
+                yield TableRow(number, text, cells)
                 number += len(taken)
                 taken.clear()
             return
         except csv.Error:
-            yield Record(number, taken[0], _loosely(taken[0], delimiter, width))
+            yield TableRow(number, taken[0], _loosely(taken[0], delimiter, width))
             number += 1
             waiting.extendleft(reversed(taken[1:]))
             taken.clear()
