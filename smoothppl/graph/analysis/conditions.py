@@ -1,6 +1,6 @@
 """The four conditions from which the guarantees follow, decided for one program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from smoothppl.graph.analysis.bias import biasing_conditionals
 from smoothppl.graph.analysis.derivatives import slope_fault, slopes
@@ -11,7 +11,6 @@ from smoothppl.graph.analysis.liveness import outcomes
 from smoothppl.graph.analysis.ranges import domain_fault, ranges
 from smoothppl.graph.analysis.row_classes import in_classes, is_small
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.unfolding import unfold_whole as unfold_whole
 from smoothppl.stack import deep
 from smoothppl.syntax.source import Span
 
@@ -43,7 +42,9 @@ def analyse(graph: Graph, whole: Graph | None, span: Span | None = None) -> Anal
         return found
     singly = is_small(whole or graph)
     whole = whole and in_classes(whole, whole=True, singly=singly)
-    return analyse_as_given(in_classes(graph, singly=singly), whole, span)
+    closer = analyse_as_given(in_classes(graph, singly=singly), whole, span)
+    shown = [name for name, fault in found.conditions.items() if fault is None]
+    return replace(closer, **dict.fromkeys(shown, None))  # type: ignore[arg-type]
 
 
 def analyse_as_given(graph: Graph, whole: Graph | None, span: Span | None = None) -> Analysis:

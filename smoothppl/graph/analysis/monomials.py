@@ -50,9 +50,7 @@ def monomials(graph: Graph) -> list[Monomial]:
         elif op == "column" or (op == "pick" and index in by_rows):
             form = Monomial(enclosure(by_rows[index]))
         elif op == "total":
-            summand = found[operands[0]]
-            if summand.is_constant or not graph.rows[summand.base]:
-                form = summand._replace(coefficient=added(summand.coefficient, value))
+            form = _total(graph, index, found[operands[0]])
         elif op == "neg":
             form = -found[operands[0]]
         elif op in ("inv", "exp", "log") and found[operands[0]].is_constant:
@@ -74,6 +72,17 @@ def added(summand: Interval, rows: float) -> Interval:
 def meet(a: Interval, b: Interval) -> Interval:
     """What is known of a number that lies in both."""
     return Interval(max(a.low, b.low), min(a.high, b.high), a.nonzero or b.nonzero)
+
+
+def _total(graph: Graph, index: int, summand: Monomial) -> Monomial | None:
+    """If all rows are multiples of one bⁿ then so is the total, and b = 1 gives its coefficient."""
+    if not summand.is_constant and graph.rows[summand.base]:
+        return None
+    coefficient = added(summand.coefficient, graph.nodes[index].value)
+    if not (summand.is_constant or coefficient.excludes_zero):
+        at_one = row_constants(graph, one=summand.base).get(index)
+        coefficient = meet(coefficient, enclosure(at_one)) if at_one else coefficient
+    return summand._replace(coefficient=coefficient)
 
 
 def _sum(a: Monomial, b: Monomial) -> Monomial | None:

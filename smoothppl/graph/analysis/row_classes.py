@@ -7,7 +7,7 @@ is positive where y is 0 or 1. It does not miss it if the rows with y = 0 are a 
 from collections.abc import Iterator
 from typing import Any
 
-from smoothppl.graph.analysis.row_constants import Rounded, row_constants
+from smoothppl.graph.analysis.row_constants import RowNumbers, row_constants
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.syntax.columns import Array, Column
 
@@ -97,7 +97,7 @@ def _members(keys: list[object]) -> dict[object, list[int]]:
     return members
 
 
-def _classes(graph: Graph, members: list[int], known: dict[int, Rounded]) -> list[Array]:
+def _classes(graph: Graph, members: list[int], known: dict[int, RowNumbers]) -> list[Array]:
     """The rows of one loop, told apart by as many of `_distinctions` as its size allows."""
     import numpy as np
 
@@ -112,7 +112,9 @@ def _classes(graph: Graph, members: list[int], known: dict[int, Rounded]) -> lis
     return np.split(order, np.cumsum(np.bincount(labels))[:-1])
 
 
-def _distinctions(graph: Graph, members: list[int], known: dict[int, Rounded]) -> Iterator[Array]:
+def _distinctions(
+    graph: Graph, members: list[int], known: dict[int, RowNumbers]
+) -> Iterator[Array]:
     """Whole numbers by which rows may differ to an analysis, the most telling first."""
     constants = [known[i].value for i in members if i in known and graph.nodes[i].op != "neg"]
     yield from (values == 0 for values in constants)

@@ -15,41 +15,46 @@ _ROUNDING = 2.0**-50  # a few units in the last place, which also covers NumPy's
 _TINY = sys.float_info.min
 
 
-class Rounded(NamedTuple):
+class RowNumbers(NamedTuple):
     """In each row the real number is within `error` of `value`. NaN says that nothing is known."""
 
     value: Any
     error: Any = 0.0
 
 
-def row_constants(graph: Graph) -> dict[int, Rounded]:
-    """Each node that depends on no parameter, sample or `if`. Without columns, none."""
+def row_constants(graph: Graph, one: int | None = None) -> dict[int, RowNumbers]:
+    """Each node that depends on no parameter, sample or `if`, if the graph has columns.
+
+    The node `one` is taken for the constant 1.
+    """
     if not graph.columns:
         return {}
     import numpy as np
 
-    found: dict[int, Rounded] = {}
+    found: dict[int, RowNumbers] = {}
     with np.errstate(all="ignore"):
         for index, (op, operands, value, _) in enumerate(graph.nodes):
+            if index == one:
+                op, operands, value = "const", (), 1.0
             if op in ("param", "sample", "if") or any(i not in found for i in operands):
                 continue
             given = [found[i] for i in operands]
             if op == "const":
-                found[index] = Rounded(np.float64(value))
+                found[index] = RowNumbers(np.float64(value))
             elif op == "column":
-                found[index] = Rounded(graph.columns[int(value)].values)
+                found[index] = RowNumbers(graph.columns[int(value)].values)
             elif op == "pick":
-                found[index] = Rounded(*np.array(given).T[:, graph.columns[int(value)].values])
+                found[index] = RowNumbers(*np.array(given).T[:, graph.columns[int(value)].values])
             else:
                 found[index] = _step(np, op, *given)
     return found
 
 
-def _step(np: Any, op: str, a: Rounded, b: Rounded = Rounded(0.0)) -> Rounded:  # noqa: B008
+def _step(np: Any, op: str, a: RowNumbers, b: RowNumbers = RowNumbers(0.0)) -> RowNumbers:  # noqa: B008
     (x, dx), (y, dy) = a, b
     match op:
         case "neg":
-            return Rounded(-x, dx)
+            return RowNumbers(-x, dx)
         case "add":
             value, carried = x + y, dx + dy
             is_exact = (value - x == y) & (value - y == x)
@@ -71,14 +76,14 @@ def _step(np: Any, op: str, a: Rounded, b: Rounded = Rounded(0.0)) -> Rounded:  
             carried = np.where(dx < x / 2, 2 * dx / x, np.nan)
     is_exact = is_exact & (carried == 0)
     if np.all(is_exact):
-        return Rounded(value)
+        return RowNumbers(value)
     error = (carried + abs(value) * _ROUNDING + _TINY) * (1 + _ROUNDING)
-    return Rounded(value, np.where(is_exact, 0.0, error))
+    return RowNumbers(value, np.where(is_exact, 0.0, error))
 
 
-def enclosure(rounded: Rounded) -> Interval:
+def enclosure(numbers: RowNumbers) -> Interval:
     """An interval that holds the number of every row."""
-    value, error = rounded
+    value, error = numbers
     if isinstance(error, float) and error == 0:
         low, high, nonzero = value.min(), value.max(), value.all()
     else:

@@ -197,9 +197,9 @@ class Constants:
                 return self._checked(_OPERATORS[kind], numbers, form)
             case ("conditional", (guard, then, otherwise)):
                 return self.value(then if self.holds(guard, scope) else otherwise, scope)
-            case ("conditional", (*guard_parts, then, otherwise)):
-                guard = Form("comparison", tuple(guard_parts), form.span)
-                return self.value(then if self.holds(guard, scope) else otherwise, scope)
+            case ("cut_off", (name, _)):
+                message = f"`{name.text}` goes past its depth here, so this is not a constant"
+                raise NotConstant(message, form.span, "raise the depth")
             case ("sum", (index, span, body)):
                 terms = self.series(body, index.text, span, scope)
                 return self._checked(lambda *terms: math.fsum(terms), terms, form)
@@ -308,12 +308,13 @@ class Constants:
             numbers = [self._as_number(element, form) for element in binding.elements]
             positions = Varying(binding.index.rows, binding.positions)
             return element_by_row(vector_of(numbers), positions, form.span)  # type: ignore[return-value]
-        if not isinstance(binding, Local) or binding.definition is None:
+        if not isinstance(binding, Local) or binding.definition is None or binding.varies:
             raise _not_constant(form)
         if binding.value is None:
             try:
                 binding.value = self.number(binding.definition[0], binding.definition[1])
             except NotConstant:
+                binding.varies = True
                 raise _not_constant(form) from None
         return binding.value
 

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from smoothppl.stack import deep
 from smoothppl.syntax import terms
 from smoothppl.syntax.columns import Column, ReadColumn, Recipe, Rolled, RolledSum, Turns
 from smoothppl.syntax.errors import InputError, LimitError
@@ -180,7 +179,6 @@ def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: i
     return replace(program, definition=rolled)
 
 
-@deep
 def _unrolled(expand: Expand, recipe: Recipe) -> Term:
     return expand(recipe, None, Roller()).term
 

@@ -115,5 +115,6 @@ def element_by_row(vector: Vector, index: Varying, at: Span) -> Binding | None:
         if pick.elements == elements and (pick.positions == positions).all():
             return pick  # type: ignore[no-any-return]
     name = f"pick {len(index.rows.picks)} by {index.rows.turns.index} at {at.start}"
-    index.rows.picks.append(Pick(Var(name, span=at), None, None, elements, positions, index))
-    return index.rows.picks[-1]  # type: ignore[no-any-return]
+    new = Pick(Var(name, span=at), elements=elements, positions=positions, index=index)
+    index.rows.picks.append(new)
+    return new

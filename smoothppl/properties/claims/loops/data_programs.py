@@ -30,14 +30,18 @@ _FORMS = (
     *("if y[{i}] > 0.5 then {0} else {1}", "if {0} >= 0 then {1} else 0", "let u = {0} in u * u"),
     *("let u = {0} in if u < x[{i}] then u else x[{i}]", "normal_logpdf(x[{i}], {0}, s)"),
     *("y[{i}] * sigmoid({0}) + (1 - y[{i}]) * s", "let q[k in 0..2] = k + {0} in q[y[{i}]]"),
+    *("abs({0})", "max({0}, x[{i}])", "sqrt({0})", "if y[{i}] == 0 then {0} else {1}"),
+    *("if x[{i}] < 0 && {0} < 1 then s else {1}", "poisson_logpmf(g[{i}], exp({0}))"),
     *("sum k in 0..2 of a[k] * {0}", "sum k in {i}..{i} + 2 of k * {0}"),
 )
 # What the second vector, the function and the program make of their terms.
 _VECTORS = ("j * z", "exp(a[j])", "j + 1", "a[j] + z")
 _FUNCTIONS = ("u + 1", "exp u", "u * sample normal", "sum k in 0..n of u * p[k]")
+_BALANCED = ("z", "(z + 1)", "(z + x[i])", "a[g[i]]", "exp(z * p[i])", "z * y[i] + z")
 _USES = (
     *("{0}", "{0} + {1}", "if {0} < 0 then t else {1}", "log({0})", "exp(-({0})^2)", "t / {0}"),
     *("let m = {0} in sum k in 0..n of (m - x[k])^2", "let _ = {0} in z", "v[1] + {0}"),
+    *("if ({2}) < 0 then t else 1", "if ({2}) + ({0}) < 0 then t else 1"),
     "if sample normal(sum i in 0..n of x[i] * t, 1) < 0 then {0} else 1",
 )
 
@@ -73,6 +77,8 @@ def data_programs(choices: Choices) -> DataProgram:
         name: [choices.pick(values) for _ in range(rows)] for name, values in _COLUMNS.items()
     }
 
+    columns["c"] = [1 - rows, *[1] * (rows - 1)]  # never 0, and yet its total is
+
     def term(depth: int, atoms: tuple[str, ...] = _ATOMS) -> str:
         if not depth or not choices.chance(0.8):
             return choices.pick(atoms).format(i="i")
@@ -82,7 +88,9 @@ def data_programs(choices: Choices) -> DataProgram:
 
     use = choices.pick(_USES)
     sums = [f"(sum i in 0..n of {term(2)})" if f"{{{k}}}" in use else "" for k in range(2)]
-    body = use.format(*sums)
+    body = use.format(
+        *sums, f"sum i in 0..n of c[i] * {choices.pick(_BALANCED)}" if "{2}" in use else ""
+    )
     if "v[" in body:
         body = f"let v[i in 0..n] = {term(1, _ATOMS[:-1])};\n{body}"
     if "b[" in body:

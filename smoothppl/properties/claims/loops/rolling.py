@@ -48,8 +48,10 @@ def _same_numbers(case: DataProgram, change: Change = lambda graph: graph) -> Ve
     gap = 0.0
     for eta in (None, 0.5):
         numbers = precise(WIDE_DIGITS)
-        given = [[numbers.constant(x) for x in xs] for xs in (theta, trace)]
-        runs = [(graph, node_values(graph, numbers, *given, eta)) for graph in (plain, rolled)]
+        point, draws = ([numbers.constant(x) for x in xs] for xs in (theta, trace))
+        runs = [
+            (graph, node_values(graph, numbers, point, draws, eta)) for graph in (plain, rolled)
+        ]
         largest = max(abs(float(x)) for x in runs[0][1] if not math.isnan(x))
         if largest > 1 / _NEAR_ZERO or any(_is_delicate(*run) for run in runs):
             return inconclusive("rounding may decide this value")
@@ -57,7 +59,7 @@ def _same_numbers(case: DataProgram, change: Change = lambda graph: graph) -> Ve
         with np.errstate(all="ignore"):
             for graph in (rolled, unrolled(rolled), in_classes(rolled)):
                 expected.append(expected[0])
-                found.append(node_values(graph, batches(), theta, trace, eta, np)[-1])
+                found.append(float(node_values(graph, batches(), theta, trace, eta, np)[-1]))
         if [math.isnan(x) for x in expected] != [math.isnan(x) for x in found]:
             return refuted(f"at η = {eta} one is undefined: {found} rolled, {expected} unrolled")
         pairs = [(a, b) for a, b in zip(expected, found, strict=True) if not math.isnan(a)]
