@@ -22,6 +22,7 @@ from smoothppl.syntax.surface.model_statements import (
     check_statement,
     hidden,
     is_model,
+    numbers_of,
     rolled_loop,
     tilde_of,
 )
@@ -87,6 +88,10 @@ class ModelExpansion:
             return self._loop(form, scope)
         if form.kind not in MODEL_STATEMENTS:
             return self._context.statement(form, scope, self._lets)
+        if form.kind == "tilde_element" and (i := form.parts[1]).kind == "name":
+            if i.text not in scope:
+                note = f"write `{form.parts[0].text}[{i.text} in 0..n] ~ ...;`"
+                raise InputError(f"the index `{i.text}` has no range", i.span, note)
         if not self._is_prior(form, scope):
             self._observe(form, scope)
             return scope
@@ -184,6 +189,8 @@ class ModelExpansion:
             note = "only data can be observed; write any other factor as `target += ...;`"
             message = f"`{name.text}` has a value already, and is not data"
             raise InputError(message, name.span, note) from None
+        if law.support == "interval":
+            self._check_bounds(tilde, scope, turns)
         if law.support != "whole" or all(map(float.is_integer, values)):
             return
         turn, value = next((k, x) for k, x in enumerate(values) if not x.is_integer())
@@ -195,6 +202,20 @@ class ModelExpansion:
             label += f"[{self._constants.whole(tilde.index, scope)}]"
         message = f"{label} is {value:.15g}, but `{tilde.law}` gives only whole numbers"
         raise InputError(message, name.span, "correct the data, or use a continuous distribution")
+
+    def _check_bounds(self, tilde: Tilde, scope: Scope, turns: Turns | None) -> None:
+        """A bound that moves could cross the data, where the ELBO is −∞ for every Gaussian guide."""
+        if turns:
+            scope = scope.insert(turns[0].text, self._constants.number(turns[1].parts[0], scope))
+        for bound in tilde.arguments:
+            if numbers_of([bound], self._constants, scope) is None:
+                self._context.term(bound, scope)  # any other fault in it comes first
+                raise InputError(
+                    "the bounds of an observed uniform must be constants",
+                    bound.span,
+                    "give the bound a prior that keeps it outside the data, and write the density "
+                    "as `target += -len(y) * log(high - low);`",
+                )
 
     def _add(self, summand: Term, at: Span) -> None:
         name = self._context.fresh("log_p").name

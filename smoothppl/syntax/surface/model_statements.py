@@ -90,8 +90,12 @@ def rolled_loop(loop: Form) -> list[tuple[Form, list[Form]]] | None:
             lets.append(statement)
             continue
         bound = {let.parts[0].text for let in lets}
-        if statement.kind != "target" and _names(*statement.parts[:2]) & bound:
-            return None
+        if statement.kind != "target":  # what must be constant is checked without the `let`s
+            checked = (
+                statement.parts if tilde_of(statement).law == "uniform" else statement.parts[:2]
+            )
+            if _names(*checked) & bound:
+                return None
         found.append((statement, list(lets)))
     return found
 
