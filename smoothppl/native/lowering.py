@@ -144,7 +144,7 @@ def _stand_in(forward: _Forward) -> Scaled:
     factors = {graph.output: 1.0}
     groups: dict[tuple[int, int], list[Scaled]] = {}  # the terms, by their rows and their stage
     for index in range(graph.output, -1, -1):
-        if index not in factors:
+        if index not in factors or graph.nodes[index].op == "column":  # the data are finite
             continue
         rows = graph.rows[index]
         terms = groups.setdefault((rows, rows and tape.stages[values[index][1]]), [])
