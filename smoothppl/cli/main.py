@@ -8,7 +8,6 @@ import argparse
 import gc
 import importlib
 import io
-import os
 import re
 import sys
 import warnings
@@ -16,7 +15,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import smoothppl
-from smoothppl.cli.output import emit_json, say
+from smoothppl.cli.output import delivered, emit_json, say
 from smoothppl.syntax.errors import Error, InputError, suggestion, unknown
 
 COMMANDS = {
@@ -52,15 +51,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    return delivered(lambda: _answer(words))
+
+
+def _answer(words: list[str]) -> int:
+    """Run the command, with warnings and errors as messages."""
     own_words = words[: words.index("--")] if "--" in words else words
     try:
         with warnings.catch_warnings():
             shown: set[str] = set()
             warnings.simplefilter("always", smoothppl.ProgramWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(str(message), shown)
-            status = _run(_normalised(own_words) + words[len(own_words) :])
-            sys.stdout.flush()
-            return status
+            return _run(_normalised(own_words) + words[len(own_words) :])
     except Error as error:
         say(str(error) if error.span else f"smoothppl: {error}")
         if "--json" in own_words:
@@ -73,9 +75,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("smoothppl: interrupted")
         return INTERRUPTED
-    except BrokenPipeError:  # the reader has what it wanted, as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
 
 
 def _run(words: list[str]) -> int:
