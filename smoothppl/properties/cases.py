@@ -133,8 +133,7 @@ def typed_cases(*systems: str, **options: Unpack[Options]) -> Recipe[Case]:
         fuel = size * (0.1, 0.25, 0.5, 0.75, 1)[choices.weighted((1, 2, 5, 6, 6))]
         count = least + choices.weighted(counts)
         goal = Number(choices.chance(0.12) if positive is None else positive)
-        room = most if choices.is_flat else count
-        draws = choices.nested(lambda choices: language.draws(choices, room))[:count]
+        draws = choices.nested(lambda choices: language.draws(choices, count))
         step = derive(choices, Task(language, {}, draws, goal, fuel, set()))
         return case_at(choices, step.term, draws, systems, step)
 

@@ -2,8 +2,8 @@
 
 A generator is a `Recipe`: a function from `Choices` to a value. Every sequence of choices gives a
 valid value and choice 0 is always the simplest, so shrinking the choices shrinks the value within
-its type. Hypothesis drives recipes for the public strategies; campaigns use a seeded generator,
-which is several times faster and makes case i depend on nothing but its seed.
+its type. Hypothesis makes the choices in `drawing.py`. The seeded generator here is several times
+faster, and makes case i depend on nothing but its seed.
 """
 
 from __future__ import annotations
@@ -17,9 +17,6 @@ T = TypeVar("T")
 
 
 class Choices(ABC):
-    # A flat sequence of choices can lower a length only if the later choices keep their places.
-    is_flat = False
-
     @abstractmethod
     def below(self, count: int) -> int:
         """One of 0 … count − 1."""
