@@ -1,7 +1,6 @@
 """`smoothppl validate`"""
 
 import argparse
-import statistics
 import textwrap
 from collections.abc import Sequence
 
@@ -13,7 +12,8 @@ from smoothppl.native.machine import cores
 from smoothppl.properties import catalogue
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.runner import campaign
-from smoothppl.properties.runner.results import ClaimResult, FaultResult, Witness
+from smoothppl.properties.runner.results import ClaimResult
+from smoothppl.properties.runner.selection import select
 
 EXAMPLE = "smoothppl validate trace-uniqueness agreement --examples 1000 --seed 0"
 
@@ -22,13 +22,22 @@ _COLUMNS = 6  # of the table of features
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    groups = ", ".join(campaign.GROUPS)
-    parser.add_argument("claims", metavar="CLAIM", nargs="*", help=f"a name, or one of {groups}")
+    groups = ", ".join(catalogue.groups())
+    names = f"a claim, a FILE.py with claims of your own, or one of {groups} (default: all)"
+    parser.add_argument("claims", metavar="CLAIM", nargs="*", help=names)
+    parser.add_argument(
+        "--details", action="store_true", help="also show what kinds of term were generated"
+    )
+    parser.add_argument(
+        "--driver",
+        choices=campaign.DRIVERS,
+        help="what makes the cases (default: hypothesis, but seeded with --scheduler)",
+    )
     parser.add_argument("--list", action="store_true", help="give the statements; test nothing")
     parser.add_argument("--examples", type=int, metavar="N", help="cases for each claim")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: the cores)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument("--case", type=int, metavar="I", help="replay case I of the seed")
+    parser.add_argument("--case", type=int, metavar="I", help="replay case I of the seeded driver")
     parser.add_argument(
         "--faults", action="store_true", help="hunt the seeded faults, or those named as CLAIM"
     )
@@ -48,16 +57,17 @@ def run(arguments: argparse.Namespace) -> int:
             scheduler=arguments.scheduler,
             faults=arguments.faults,
             case=arguments.case,
+            driver=arguments.driver,
             progress=update,
             on_refuted=lambda name, replay: say(f"{name} is refuted: {replay}"),
         )
     if arguments.json:
         emit_json(found.as_json())
-    elif arguments.faults:
-        _show_faults(found.faults, found.seed)
     else:
-        _show_claims(found.claims, found.seed)
-    if found.stopped:
+        show(found)
+        if arguments.details and found.claims:
+            _show_details(found.claims)
+    if found.stopped and arguments.json:
         say(f"smoothppl: {found.stopped}; these are the counts so far")
     return INTERRUPTED if found.stopped == campaign.INTERRUPTED else int(not found.ok)
 
@@ -68,10 +78,10 @@ def _list_claims(arguments: argparse.Namespace) -> None:
             "name": claim.name,
             "statement": claim.statement,
             "place": claim.place,
-            "group": campaign.group_of(claim),
+            "group": catalogue.group_of(claim),
             "expected": claim.expected,
         }
-        for claim in campaign.select(arguments.claims)
+        for claim, _ in select(arguments.claims)
     ]
     if arguments.json:
         emit_json({"claims": rows})
@@ -91,16 +101,13 @@ def _list_faults(arguments: argparse.Namespace) -> None:
         show_table([[row["name"], row["description"]] for row in rows])
 
 
-def _show_claims(claims: Sequence[ClaimResult], seed: int) -> None:
-    rows = [["claim", "status", "held", "refuted", "inconclusive", "controls refuted"]]
+def _show_details(claims: Sequence[ClaimResult]) -> None:
+    rows = [["claim", "driver", "held", "refuted", "inconclusive", "false variants caught"]]
     for claim in claims:
-        status: str = claim.status
-        if claim.expected == "refuted":
-            status += ", as expected" if claim.ok else ", UNEXPECTED"
-        caught = sum(control.refuted for control in claim.controls)
         counts = map(str, (claim.held, claim.refuted, claim.inconclusive))
-        controls = f"{caught} of {len(claim.controls)}" if claim.controls else "-"
-        rows.append([claim.name, status, *counts, controls])
+        controls = f"{sum(map(bool, claim.controls))} of {len(claim.controls)}"
+        rows.append([claim.name, claim.driver, *counts, controls if claim.controls else "-"])
+    show("")
     show_table(rows)
     measured = [claim for claim in claims if claim.features]
     for first in range(0, len(measured), _COLUMNS):
@@ -108,33 +115,6 @@ def _show_claims(claims: Sequence[ClaimResult], seed: int) -> None:
         shares = [[name, *(f"{c.features[name]:4.0%}" for c in part)] for name in FEATURES]
         show("")
         show_table([["share of terms", *(claim.name for claim in part)], *shares])
-    for claim in sorted(claims, key=lambda claim: not claim.ok):
-        if claim.witness:
-            how = "as expected" if claim.ok else "UNEXPECTEDLY"
-            _show_witness(f"{claim.name} is refuted, {how}", claim.witness)
-        for control in claim.controls:
-            if not control.refuted:
-                show(f"\n{claim.name} did not refute its control: {control.description}")
-                show(textwrap.indent(control.reason, "  ") or "  it held")
-    good = sum(claim.ok for claim in claims)
-    show(f"\n{good} of {len(claims)} claims came out as expected (--seed {seed})")
-
-
-def _show_faults(faults: Sequence[FaultResult], seed: int) -> None:
-    rows = [["fault", "caught by", "cases", "witness nodes"]]
-    for fault in faults:
-        nodes = "-"
-        if fault.witness:
-            _show_witness(f"{fault.name} ({fault.description})", fault.witness)
-            nodes = str(fault.witness.size)
-        rows.append([fault.name, fault.caught_by or "SURVIVED", str(fault.cases), nodes])
-    show("")
-    show_table(rows)
-    sizes = [fault.witness.size for fault in faults if fault.witness]
-    median = f", with a median witness of {statistics.median(sizes):g} nodes" if sizes else ""
-    show(f"\n{len(sizes)} of {len(faults)} faults were caught{median} (--seed {seed})")
-
-
-def _show_witness(title: str, witness: Witness) -> None:
-    show(f"\n{title}: {witness.reason}")
-    show(textwrap.indent(f"{witness.source}\n# replay: {witness.replay}", "  "))
+    for claim in claims:
+        if claim and claim.witness and len(claims) > 1:
+            show(f"\n{claim.name} is refuted, as expected: {claim.witness}")

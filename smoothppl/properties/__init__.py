@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from smoothppl.properties.runner.campaign import validate
     from smoothppl.properties.runner.results import Validation
     from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
-    from smoothppl.properties.strategies import programs, well_typed
+    from smoothppl.properties.strategies import programs, strategy_of, well_typed
 
 __all__ = [
     "Case",
@@ -22,18 +22,19 @@ __all__ = [
     "inconclusive",
     "programs",
     "refuted",
+    "strategy_of",
     "typed_cases",
     "validate",
     "well_typed",
 ]
 
-# Imported when first used: a campaign does not need Hypothesis, which is slow to load.
+# Imported when first used: the seeded driver does not need Hypothesis, which is slow to load.
 _HOMES = {
     "runner.campaign": ("validate",),
     "cases": ("Case", "case_of", "typed_cases"),
     "statements": ("Control", "Verdict", "claim", "held", "inconclusive", "refuted"),
     "runner.results": ("Validation",),
-    "strategies": ("programs", "well_typed"),
+    "strategies": ("programs", "strategy_of", "well_typed"),
 }
 __getattr__ = importer(__name__, _HOMES)
 

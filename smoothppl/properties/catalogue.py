@@ -1,7 +1,8 @@
 """Every claim and every seeded fault, found by where it is.
 
-To add a claim, write it at the top level of a module in a folder of `claims`, and name the module
-in that folder's `MODULES`. To add faults, give a module `faults/in_*.py` a tuple `FAULTS`.
+Each folder of `claims` is a group. To add a claim, write it at the top level of a module there, and
+name the module in the folder's `MODULES`. To add faults, give a module `faults/in_*.py` a tuple
+`FAULTS`.
 """
 
 import functools
@@ -18,20 +19,32 @@ _FIRST = ("structural", "calculus", "numerical", "errata", "in_typing", "in_sema
 
 
 @functools.cache
-def claims() -> dict[str, Claim[Any]]:
-    return {
-        name: claim for folder in _inside("claims") for name, claim in claims_in(folder).items()
-    }
+def groups() -> dict[str, dict[str, Claim[Any]]]:
+    """The claims of each folder, by name. A claim that a later folder imports is not its own."""
+    found: dict[str, dict[str, Claim[Any]]] = {}
+    for folder in _inside("claims"):
+        names = _imported(f"claims.{folder}").MODULES
+        found[folder] = {
+            claim.name: claim
+            for name in names
+            for claim in claims_of(_imported(f"claims.{folder}.{name}"))
+            if not any(claim.name in earlier for earlier in found.values())
+        }
+    return found
 
 
 @functools.cache
-def claims_in(folder: str) -> dict[str, Claim[Any]]:
-    """The claims of one folder of `claims`, in order."""
-    modules = [
-        _imported(f"claims.{folder}.{name}") for name in _imported(f"claims.{folder}").MODULES
-    ]
-    values = (value for module in modules for value in vars(module).values())
-    return {value.name: value for value in values if isinstance(value, Claim)}
+def claims() -> dict[str, Claim[Any]]:
+    return {name: claim for group in groups().values() for name, claim in group.items()}
+
+
+def claims_of(module: ModuleType) -> list[Claim[Any]]:
+    return [value for value in vars(module).values() if isinstance(value, Claim)]
+
+
+def group_of(claim: Claim[Any]) -> str | None:
+    """None for a claim of the user's own."""
+    return next((name for name, group in groups().items() if group.get(claim.name) is claim), None)
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import pytest
 
 import smoothppl as sp
 from smoothppl.properties import Control, claim, held, inconclusive, refuted, typed_cases
-from smoothppl.properties.runner import trials
+from smoothppl.properties.runner import seeded_driver
 from smoothppl.syntax.terms import If, subterms
 
 QUICK = ("checker", "compilation")
@@ -35,7 +35,7 @@ def test_the_witness_is_kept_when_shrinking_is_interrupted(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(trials, "shrinking", interrupt)
+    monkeypatch.setattr(seeded_driver, "shrinking", interrupt)
     found = sp.validate(conjecture(has_no_conditional), seed=0)
     assert found.stopped == "interrupted"
     assert "if" in found.claims[0].witness.source

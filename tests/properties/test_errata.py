@@ -8,8 +8,8 @@ from smoothppl.properties import catalogue
 from smoothppl.properties.cases import case_of
 from smoothppl.properties.claims.errata.limit_theorems import UNBOUNDED_SMOOTHINGS
 from smoothppl.properties.claims.errata.misprints import transitive
-from smoothppl.properties.claims.errata.positivity import notched
-from smoothppl.properties.runner import trials
+from smoothppl.properties.claims.numerical.repairs import notched
+from smoothppl.properties.runner import seeded_driver
 from smoothppl.semantics.numbers import precise
 from smoothppl.typing_rules.systems import SGD
 
@@ -34,7 +34,7 @@ def test_every_erratum_is_covered():
 
 @pytest.mark.parametrize("name", HARMLESS)
 def test_the_witness_refutes_it(name):
-    found = trials.trial(CLAIMS[name], 0, 0)
+    found = seeded_driver.trial(CLAIMS[name], 0, 0)
     assert (found.status, found.crashed, CLAIMS[name].expected) == ("refuted", False, "refuted")
 
 
@@ -51,7 +51,7 @@ def test_it_names_a_repaired_claim(name):
 
 @pytest.mark.parametrize("name", ["divergence-example", "positive-lower-bound"])
 def test_the_repairs_hold(name):
-    assert trials.tally(name, 0, 0, 50).held == 50
+    assert seeded_driver.tally(name, 0, 0, 50).held == 50
 
 
 @pytest.mark.parametrize("eta", [1e-2, 1e-4, 1e-50, 1e-120])

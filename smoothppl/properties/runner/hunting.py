@@ -7,7 +7,7 @@ from typing import Any
 
 from smoothppl.properties import catalogue
 from smoothppl.properties.faults.injection import Fault, seeded_with
-from smoothppl.properties.runner import trials
+from smoothppl.properties.runner import seeded_driver
 from smoothppl.properties.runner.results import FaultResult, Witness
 from smoothppl.properties.statements import Claim
 
@@ -17,7 +17,7 @@ EXAMPLES = 5_000  # for each claim, before a fault is said to survive
 def hunt(
     fault: Fault | str, seed: int, examples: int | None = None, claims: Sequence[str] = ()
 ) -> FaultResult:
-    """The claims take turns, each with the generated cases that `validate` would give it.
+    """The claims take turns, each with the cases that the seeded driver would give it.
 
     A crash does not count as a catch, and nor does a case that is refuted without the fault.
     """
@@ -33,7 +33,7 @@ def hunt(
         if found is None:
             break
         name, index, witness = found
-        if trials.trial(right[name], seed, index).status != "refuted":
+        if seeded_driver.trial(right[name], seed, index).status != "refuted":
             cases = index + 1 - len(right[name].witnesses)
             return FaultResult(fault.name, fault.description, name, cases, witness)
         names.remove(name)
@@ -42,19 +42,22 @@ def hunt(
 
 def _is_of_the_core(claim: Claim[Any]) -> bool:
     """These take milliseconds a case; a claim about means takes a hundred times more."""
-    return any(claim.name in catalogue.claims_in(folder) for folder in ("structural", "calculus"))
+    return catalogue.group_of(claim) in ("structural", "calculus")
 
 
 def _first_refutation(
     names: Sequence[str], seed: int, examples: int, replay: str
 ) -> tuple[str, int, Witness] | None:
-    faulty = importlib.import_module(trials.__name__)
+    faulty = importlib.import_module(seeded_driver.__name__)
     claims = [faulty.claim_of(name) for name in names]
     for count in range(examples):
         for claim in claims:
             index = len(claim.witnesses) + count
             found = faulty.trial(claim, seed, index)
             if found.status == "refuted" and not found.crashed:
-                *_, witness = faulty.witnesses(claim, seed, index, replay)
-                return claim.name, index, Witness(**dataclasses.asdict(witness))
+                counts = faulty.tally(claim, seed, index, index + 1)
+                witnesses = [counts.witness]
+                faulty.shrink(claim, seed, counts, witnesses.append)
+                fields = {**dataclasses.asdict(witnesses[-1]), "replay": replay}
+                return claim.name, index, Witness(**fields)
     return None

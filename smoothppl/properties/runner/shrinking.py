@@ -1,7 +1,7 @@
 """Shrinking a failing case by simplifying the choices that made it.
 
-Hypothesis cannot be handed a case that it did not generate, so campaigns shrink their own. Every
-record replays to a case of the same recipe: a well-typed term shrinks only to well-typed terms.
+Hypothesis cannot be handed a case that it did not generate, so the seeded driver shrinks its own.
+Every record replays to a case of the same recipe: a typed term shrinks only to typed terms.
 """
 
 import time

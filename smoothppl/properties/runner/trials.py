@@ -1,12 +1,9 @@
-"""Testing one claim in this process: a case, a run of cases, a control, a witness."""
+"""What both drivers share: one trial of a claim under a time limit, and the tally of many."""
 
-import contextlib
-import signal
-import threading
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,17 +11,17 @@ from typing import Any, NamedTuple
 from smoothppl.properties import catalogue
 from smoothppl.properties.cases import Case
 from smoothppl.properties.features import features
-from smoothppl.properties.generation.choices import seeded
-from smoothppl.properties.runner.results import ControlResult, Witness
-from smoothppl.properties.runner.shrinking import shrinking, size_of
-from smoothppl.properties.statements import Claim, Status, Verdict, fixed_case
+from smoothppl.properties.runner.results import Witness
+from smoothppl.properties.runner.shrinking import size_of
+from smoothppl.properties.runner.time_limit import OutOfTime, time_limit
+from smoothppl.properties.statements import Claim, Status, Verdict
 from smoothppl.semantics.operational import Stuck
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import TypingError
 from smoothppl.typing_rules.checker import InvalidDerivation
 
 # CPU seconds. A structural case takes milliseconds, so one that takes this long has hung.
-STRUCTURAL_SECONDS, NUMERICAL_SECONDS, SHRINKING_SECONDS = 20, 120, 10
+STRUCTURAL_SECONDS, NUMERICAL_SECONDS, SHRINKING_SECONDS = 20, 120, 20
 
 # Features are counted on a claim's first cases: counting costs as much as a structural check.
 MEASURED = 2_000
@@ -32,27 +29,57 @@ MEASURED = 2_000
 # A claim of the catalogue goes to a worker by name.
 Named = Claim[Any] | str
 
+# Gives the case when it is called. A faulty core may fail while a case is built, and not only
+# while it is checked, so the building is part of the trial.
+Maker = Callable[[], Any]
+
 
 class Trial(NamedTuple):
     status: Status
     reason: str = ""
     crashed: bool = False
+    gap: float | None = None
 
 
 @dataclass
 class Tally:
-    """The outcomes of consecutive cases, up to and including the first refutation."""
+    """The outcomes of the cases from `start` to `stop`, up to and including the first refutation.
+
+    A refutation is `flaky` if its case did not refute the claim when it was tried again.
+    """
 
     start: int
+    stop: int
     held: int = 0
     inconclusive: int = 0
     refuted_at: int | None = None
+    witness: Witness | None = None
+    flaky: bool = False
     terms: int = 0  # whose features were counted
     features: Counter[str] = field(default_factory=Counter)
 
+    @property
+    def position(self) -> int:
+        """The number of the next case."""
+        return self.start + self.held + self.inconclusive
 
-class _OutOfTime(BaseException):
-    pass
+    def add(self, claim: Claim[Any], make: Maker) -> Trial:
+        """Try the next case."""
+
+        def check() -> Verdict:
+            verdict = claim(case := make())
+            counts = isinstance(verdict, Verdict) and verdict.status != "refuted"
+            if counts and self.position < MEASURED and isinstance(case, Case) and case.step:
+                self.features.update(features(case))
+                self.terms += 1
+            return verdict
+
+        found = outcome(claim, check)
+        if found.status == "refuted":
+            self.refuted_at, self.witness = self.position, witness_of(make, found)
+        self.held += found.status == "held"
+        self.inconclusive += found.status == "inconclusive"
+        return found
 
 
 def claim_of(named: Named) -> Claim[Any]:
@@ -64,26 +91,19 @@ def case_count(claim: Claim[Any], examples: int | None) -> int:
     return max(len(claim.witnesses), (examples or claim.examples) if is_endless else 0)
 
 
-def case_number(claim: Claim[Any], seed: int, index: int) -> Any:
-    """Case `index` depends on the seed and the claim's name, and on nothing else."""
-    if claim.listed:
-        return claim.listed(index)
-    if index < len(claim.witnesses) or claim.cases is None:
-        return fixed_case(claim.witnesses[index])
-    return claim.cases(seeded(seed, claim.name, index))
+def seconds_for(claim: Claim[Any]) -> float:
+    return NUMERICAL_SECONDS if claim.numerical else STRUCTURAL_SECONDS
 
 
 @deep
 def outcome(claim: Claim[Any], check: Callable[[], Verdict]) -> Trial:
     """The verdict of `check`, or what it means for `claim` that there is none."""
-    seconds = NUMERICAL_SECONDS if claim.numerical else STRUCTURAL_SECONDS
     try:
-        with _time_limit(seconds), warnings.catch_warnings(action="ignore"):
-            verdict = check()
-            return Trial(verdict.status, verdict.reason)
-    except _OutOfTime:
+        with time_limit(seconds_for(claim)), warnings.catch_warnings(action="ignore"):
+            verdict: object = check()
+    except OutOfTime:
         status: Status = "inconclusive" if claim.numerical else "refuted"
-        return Trial(status, f"no answer after {seconds} s", crashed=True)
+        return Trial(status, f"no answer after {seconds_for(claim)} s", crashed=True)
     except (TypingError, Stuck, InvalidDerivation) as refusal:
         # The core's "no" is what a structural claim denies. To the others it is an accident.
         is_verdict = claim.expected == "held" and not claim.numerical
@@ -92,102 +112,24 @@ def outcome(claim: Claim[Any], check: Callable[[], Verdict]) -> Trial:
         frame = traceback.extract_tb(error.__traceback__, limit=-1)[0]
         where = f"{Path(frame.filename).name}:{frame.lineno}"
         return Trial("refuted", f"{type(error).__name__} at {where}: {error}", crashed=True)
+    if not isinstance(verdict, Verdict):
+        reason = f"the check returned {verdict!r}, not held(), refuted(...) or inconclusive(...)"
+        return Trial("refuted", reason, crashed=True)
+    return Trial(verdict.status, verdict.reason, gap=verdict.gap)
 
 
-def trial(claim: Claim[Any], seed: int, index: int) -> Trial:
-    return outcome(claim, lambda: claim(case_number(claim, seed, index)))
+def refutation(claim: Claim[Any], make: Maker, may_crash: bool = True) -> Trial | None:
+    """The trial of a case, if it refutes the claim. Shrinking must not slip into a crash."""
+    found = outcome(claim, lambda: claim(make()))
+    return found if found.status == "refuted" and found.crashed <= may_crash else None
 
 
-def tally(named: Named, seed: int, start: int, stop: int) -> Tally:
-    claim, counts = claim_of(named), Tally(start)
-
-    def check(index: int) -> Verdict:
-        case = case_number(claim, seed, index)
-        verdict = claim(case)
-        if (
-            verdict.status != "refuted"
-            and index < MEASURED
-            and isinstance(case, Case)
-            and case.step
-        ):
-            counts.features.update(features(case))
-            counts.terms += 1
-        return verdict
-
-    for index in range(start, stop):
-        status = outcome(claim, lambda: check(index)).status  # noqa: B023
-        if status == "refuted":
-            counts.refuted_at = index
-            break
-        counts.held += status == "held"
-        counts.inconclusive += status == "inconclusive"
-    return counts
-
-
-def control_result(named: Named, number: int, seed: int) -> ControlResult:
-    claim = claim_of(named)
-    control = claim.controls[number]
-    check, recipe = control.check or claim.check, control.cases or claim.cases
-
-    def attempt(index: int) -> Verdict:
-        if control.case is None and recipe:
-            return check(recipe(seeded(seed, claim.name, "control", number, index)))
-        return check(fixed_case(control.case or ""))
-
-    count = control.examples if control.case is None else 1
-    for index in range(count):
-        status, reason, crashed = outcome(claim, lambda: attempt(index))  # noqa: B023
-        if status == "refuted":
-            return ControlResult(control.description, not crashed, index + 1, reason)
-    return ControlResult(control.description, False, count, reason)
-
-
-def witnesses(claim: Claim[Any], seed: int, index: int, replay: str) -> Iterator[Witness]:
-    """The refuting case `index`, and then ever smaller ones. The caller may stop at any point."""
-    last = first = trial(claim, seed, index)
+@deep
+def witness_of(make: Maker, found: Trial) -> Witness:
+    """Its `replay` is left to the caller."""
     try:
-        case = case_number(claim, seed, index)
-    except Exception:
-        yield Witness("# the case could not be built", 0, first.reason, replay, crashed=True)
-        return
-    yield _witness(case, first, replay)
-    if claim.cases is None or index < len(claim.witnesses):
-        return
-
-    def fails(case: Any) -> bool:
-        nonlocal last
-        last = outcome(claim, lambda: claim(case))
-        return last.status == "refuted" and last.crashed <= first.crashed
-
-    choices = seeded(seed, claim.name, index)
-    claim.cases(choices)
-    with contextlib.suppress(Exception):  # a broken core may break the recipe: keep what we have
-        for case in shrinking(claim.cases, choices.record(), fails, SHRINKING_SECONDS):
-            yield _witness(case, last, replay)
-
-
-def _witness(case: Any, found: Trial, replay: str) -> Witness:
-    try:
-        source = repr(case)
-    except Exception as error:
-        source = f"# the case could not be printed: {error!r}"
-    return Witness(source, size_of(case), found.reason, replay, found.crashed)
-
-
-@contextlib.contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Only the main thread of a POSIX process can be interrupted."""
-    if not hasattr(signal, "SIGVTALRM") or threading.current_thread() != threading.main_thread():
-        yield
-        return
-
-    def expire(*_: object) -> None:
-        raise _OutOfTime
-
-    before = signal.signal(signal.SIGVTALRM, expire)
-    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)
+        with time_limit(STRUCTURAL_SECONDS):
+            case = make()
+            return Witness(repr(case), size_of(case), found.reason, "", found.crashed)
+    except (Exception, OutOfTime):
+        return Witness("# the case could not be built or printed", 0, found.reason, "", True)

@@ -2,14 +2,20 @@
 
 import contextlib
 import functools
+import hashlib
+import importlib
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from smoothppl.syntax.errors import Error, InputError
@@ -19,10 +25,14 @@ CONNECT_SECONDS, NO_WORKER_SECONDS = 10, 30
 
 
 class Job(NamedTuple):
-    """`work` goes to a worker; `finish` takes its result, here."""
+    """`work` goes to a worker; `finish` takes its result, here.
+
+    The work of a job that `is_local` is done here too, because it cannot be pickled.
+    """
 
     work: functools.partial[Any]
     finish: Callable[[Any], None]
+    is_local: bool = False
 
 
 class WorkersLost(Exception):
@@ -36,7 +46,7 @@ def run_jobs(jobs: Iterator[Job], processes: int, scheduler: str | None) -> None
     elif processes > 1:
         _in_pool(jobs, processes)
     else:
-        for work, finish in jobs:
+        for work, finish, _ in jobs:
             finish(work())
 
 
@@ -51,6 +61,9 @@ def _drain(
     while True:
         room = width() - len(running)
         while room > 0 and (job := waiting.popleft() if waiting else next(jobs, None)):
+            if job.is_local:
+                job.finish(job.work())
+                continue
             if job not in unfinished:
                 unfinished.append(job)
             running[submit(job.work)], room = job, room - 1
@@ -76,14 +89,8 @@ def _pool(processes: int) -> Iterator[Callable[[Callable[[], Any]], Future[Any]]
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
 
     def submit(work: Callable[[], Any]) -> Future[Any]:
-        if not hasattr(signal, "pthread_sigmask"):
+        with _starting_workers():
             return pool.submit(work)
-        # A new worker inherits the mask, so Ctrl-C cannot reach it even while it starts.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return pool.submit(work)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     try:
         yield submit
@@ -93,6 +100,22 @@ def _pool(processes: int) -> Iterator[Callable[[Callable[[], Any]], Future[Any]]
         raise
     finally:
         pool.shutdown()
+
+
+@contextlib.contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Inside, a new worker neither runs the caller's script nor gets Ctrl-C while it starts.
+
+    A spawned process first imports its parent's main module. Ours need nothing from it, and a
+    script with no `__main__` guard would start again in each of them.
+    """
+    with contextlib.ExitStack() as restore:
+        restore.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+        sys.modules["__main__"] = ModuleType("__main__")
+        if hasattr(signal, "pthread_sigmask"):  # which the worker inherits
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _start_worker() -> None:
@@ -132,9 +155,38 @@ def _on_cluster(jobs: Iterator[Job], address: str) -> None:
         return int(2 * threads + 1)
 
     with client:
+        executor, on_worker = client.get_executor(pure=False), _if_same_package()
         try:
-            _drain(jobs, deque(), client.get_executor(pure=False).submit, width)
+            _drain(
+                jobs, deque(), lambda work: executor.submit(on_worker, pickle.dumps(work)), width
+            )
+        except ImportError as error:
+            note = "install this very copy of smoothppl on every worker, or its cases would differ"
+            raise InputError(f"a worker cannot be used: {error}", note=note) from None
         except (Error, WorkersLost):
             raise
         except Exception as error:  # Dask has many: a killed worker, a closed connection, ...
             raise WorkersLost(f"the cluster failed: {error!r}") from None
+
+
+def _if_same_package() -> Callable[[bytes], Any]:
+    """A function that does pickled work, but only where smoothppl is the same as here.
+
+    Dask sends a nested function by value, so that this runs whatever version the worker has.
+    """
+
+    def identity() -> str:
+        package, digest = importlib.import_module("smoothppl"), hashlib.sha256()
+        for path in sorted(Path(package.__path__[0]).rglob("*"), key=Path.as_posix):
+            if path.suffix in (".py", ".json", ".smp"):
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+        return f"version {package.__version__} (source {digest.hexdigest()[:8]})"
+
+    ours = identity()
+
+    def do(work: bytes) -> Any:
+        if (theirs := identity()) != ours:
+            raise ImportError(f"it has smoothppl {theirs}, but this is {ours}")
+        return pickle.loads(work)()
+
+    return do

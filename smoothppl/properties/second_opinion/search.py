@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from smoothppl.properties.second_opinion import declarative_rules
-from smoothppl.properties.second_opinion.skeletons import Outline, Skeleton, TooHard
+from smoothppl.properties.second_opinion.skeletons import SkeletonOutline, Skeleton, TooHard
 from smoothppl.syntax.terms import (
     App,
     Const,
@@ -111,7 +111,7 @@ class Search:
                     self._constraints += application
         return type_
 
-    def _fresh(self, shape: Outline) -> _Type:
+    def _fresh(self, shape: SkeletonOutline) -> _Type:
         if parts := shape.root.parts:
             return self._fresh(parts[0]), self._fresh(parts[1])
         self._variables += 1

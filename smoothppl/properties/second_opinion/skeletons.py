@@ -25,17 +25,17 @@ class _Clash(Exception):
 
 
 @dataclass(eq=False)
-class Outline:
+class SkeletonOutline:
     """A number, or a function with these `parts`. An arrow also stands for its latent trace."""
 
-    parts: tuple[Outline, ...] | None = None  # None: not known yet; (): a number
-    link: Outline | None = None
+    parts: tuple[SkeletonOutline, ...] | None = None  # None: not known yet; (): a number
+    link: SkeletonOutline | None = None
 
     @property
-    def root(self) -> Outline:
+    def root(self) -> SkeletonOutline:
         return self.link.root if self.link else self
 
-    def arrows(self) -> Iterator[Outline]:
+    def arrows(self) -> Iterator[SkeletonOutline]:
         if parts := self.root.parts:
             yield self.root
             for part in parts:
@@ -44,63 +44,67 @@ class Outline:
 
 class Skeleton(NamedTuple):
     term: Term
-    shape: Outline
-    draws: tuple[Distribution | Outline, ...]
+    shape: SkeletonOutline
+    draws: tuple[Distribution | SkeletonOutline, ...]
     premises: tuple[Skeleton, ...] = ()
 
 
-_Equation = tuple[Outline, Sequence[Distribution | Outline]]
+_Equation = tuple[SkeletonOutline, Sequence[Distribution | SkeletonOutline]]
 
 
 def skeleton(term: Term) -> tuple[Skeleton, list[Distribution]] | None:
     """With the term's trace type; or None, if no choice of shapes and traces fits the rules."""
     equations: list[_Equation] = []
-    branches: list[Outline] = []
+    branches: list[SkeletonOutline] = []
 
     def arrow(
-        argument: Outline, draws: Sequence[Distribution | Outline], result: Outline
-    ) -> Outline:
-        equations.append((Outline((argument, result)), draws))
+        argument: SkeletonOutline,
+        draws: Sequence[Distribution | SkeletonOutline],
+        result: SkeletonOutline,
+    ) -> SkeletonOutline:
+        equations.append((SkeletonOutline((argument, result)), draws))
         return equations[-1][0]
 
-    def build(term: Term, context: dict[str, Outline]) -> Skeleton:
+    def build(term: Term, context: dict[str, SkeletonOutline]) -> Skeleton:
         match term:
             case Var(name):
                 return Skeleton(term, context[name], ())
             case Prim(name):
-                shape = Outline(())
+                shape = SkeletonOutline(())
                 for _ in range(ARITY[name]):
-                    shape = arrow(Outline(()), (), shape)
+                    shape = arrow(SkeletonOutline(()), (), shape)
                 return Skeleton(term, shape, ())
             case Lam(name, body):
-                variable = Outline()
+                variable = SkeletonOutline()
                 m = build(body, {**context, name: variable})
                 return Skeleton(term, arrow(variable, m.draws, m.shape), (), (m,))
             case App(function, argument):
-                m, n, result = build(function, context), build(argument, context), Outline()
-                _unify(m.shape, Outline((n.shape, result)))
+                m, n, result = build(function, context), build(argument, context), SkeletonOutline()
+                _unify(m.shape, SkeletonOutline((n.shape, result)))
                 if getattr(term, "count", None):  # M^1 is a number too
-                    _unify(result, Outline(()))
+                    _unify(result, SkeletonOutline(()))
                 return Skeleton(term, result, (*m.draws, *n.draws, m.shape), (m, n))
             case If(guard, below, otherwise):
                 g, m, n = (build(part, context) for part in (guard, below, otherwise))
-                _unify(g.shape, Outline(()))
+                _unify(g.shape, SkeletonOutline(()))
                 _unify(m.shape, n.shape)
                 branches.append(m.shape)
                 return Skeleton(term, m.shape, g.draws + m.draws + n.draws, (g, m, n))
-        return Skeleton(term, Outline(()), (term.distribution,) if isinstance(term, Sample) else ())
+        return Skeleton(
+            term, SkeletonOutline(()), (term.distribution,) if isinstance(term, Sample) else ()
+        )
 
     try:
         whole = build(term, {})
     except _Clash:
         return None
     equations += [(inner, ()) for shape in branches for inner in shape.arrows()]
-    top = arrow(Outline(()), whole.draws, Outline(()))
+    top = arrow(SkeletonOutline(()), whole.draws, SkeletonOutline(()))
     traces = _traces(equations)
     return None if traces is None else (whole, list(traces[top]))
 
 
-def _unify(a: Outline, b: Outline) -> None:
+def _unify(a: SkeletonOutline, b: SkeletonOutline) -> None:
     a, b = (a.root, b.root) if a.root.parts is None else (b.root, a.root)
     if a is b:
         return
@@ -116,26 +120,30 @@ def _unify(a: Outline, b: Outline) -> None:
         a.root.link = b.root
 
 
-def _occurs(unknown: Outline, shape: Outline) -> bool:
+def _occurs(unknown: SkeletonOutline, shape: SkeletonOutline) -> bool:
     return shape.root is unknown or any(_occurs(unknown, part) for part in shape.root.parts or ())
 
 
-def _traces(equations: Sequence[_Equation]) -> dict[Outline, tuple[Distribution, ...]] | None:
+def _traces(
+    equations: Sequence[_Equation],
+) -> dict[SkeletonOutline, tuple[Distribution, ...]] | None:
     letters = list({x: 0 for _, word in equations for x in word if isinstance(x, Distribution)})
     words = [w for n in range(_LONGEST_GUESS + 1) for w in itertools.product(letters, repeat=n)]
     defined, guesses = {arrow.root for arrow, _ in equations}, itertools.count()
 
     def solve(
-        waiting: Sequence[_Equation], known: dict[Outline, tuple[Distribution, ...]]
-    ) -> dict[Outline, tuple[Distribution, ...]] | None:
+        waiting: Sequence[_Equation], known: dict[SkeletonOutline, tuple[Distribution, ...]]
+    ) -> dict[SkeletonOutline, tuple[Distribution, ...]] | None:
         left, unknowns = [], []
         for arrow, word in waiting:
-            if missing := [x.root for x in word if isinstance(x, Outline) and x.root not in known]:
+            if missing := [
+                x.root for x in word if isinstance(x, SkeletonOutline) and x.root not in known
+            ]:
                 left.append((arrow, word))
                 unknowns += missing
                 continue
             spelt = tuple(
-                d for x in word for d in (known[x.root] if isinstance(x, Outline) else [x])
+                d for x in word for d in (known[x.root] if isinstance(x, SkeletonOutline) else [x])
             )
             if known.setdefault(arrow.root, spelt) != spelt:
                 return None

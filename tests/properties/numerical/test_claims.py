@@ -16,7 +16,7 @@ from smoothppl.properties.claims.numerical.integrands import numerical_cases
 from smoothppl.properties.claims.numerical.subject import Subject
 from smoothppl.properties.faults.injection import Fault, seeded_with
 from smoothppl.properties.generation.choices import seeded
-from smoothppl.properties.runner import trials
+from smoothppl.properties.runner import seeded_driver
 
 COUNTS = {
     "unbiasedness": 200,
@@ -35,7 +35,7 @@ THETA = "param theta : real in [-1, 2] = 0; "
 
 @functools.cache
 def tally(name):
-    return trials.tally(name, 0, 0, COUNTS[name])
+    return seeded_driver.tally(name, 0, 0, COUNTS[name])
 
 
 @pytest.mark.parametrize("name", COUNTS)
@@ -134,7 +134,7 @@ def test_an_edited_term_is_kept_only_if_it_is_typed():
 )
 def test_a_fault_in_the_core_refutes_the_claim(name, module, old, new):
     with seeded_with(Fault("fault", "", module, old, new)):
-        import smoothppl.properties.runner.trials as faulty
+        import smoothppl.properties.runner.seeded_driver as faulty
 
         outcomes = (faulty.trial(faulty.claim_of(name), 0, index) for index in range(1000))
         assert any(found.status == "refuted" and not found.crashed for found in outcomes)

@@ -3,10 +3,10 @@
 import pytest
 
 from smoothppl.properties import case_of, catalogue
-from smoothppl.properties.claims.soundness.no_contradiction import contradiction
+from smoothppl.properties.claims.analysis.no_contradiction import contradiction
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.generation import enumeration
-from smoothppl.properties.runner import trials
+from smoothppl.properties.runner import seeded_driver
 from smoothppl.syntax.substitution import substitute
 from smoothppl.syntax.terms import Var
 
@@ -21,7 +21,7 @@ NAMES = [
 
 @pytest.mark.parametrize("name", HEADLINE)
 def test_holds_on_1000_varied_terms(name):
-    counts = trials.tally(name, 0, 0, 1000)
+    counts = seeded_driver.tally(name, 0, 0, 1000)
     assert counts.held == 1000
     assert counts.features["higher order"] >= 300
     assert counts.features["random guard"] >= 500
@@ -31,7 +31,7 @@ def test_holds_on_1000_varied_terms(name):
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in HEADLINE])
 def test_holds_on_the_cases_of_a_plain_run(name):
     count = CLAIMS[name].examples
-    counts = trials.tally(name, 0, 0, count)
+    counts = seeded_driver.tally(name, 0, 0, count)
     assert counts.refuted_at is None
     assert counts.held >= 0.9 * count
 

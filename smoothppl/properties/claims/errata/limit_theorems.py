@@ -1,19 +1,16 @@
 """Errata about limits: uniform convergence, the convergence of SGD, and the divergence example."""
 
-import math
 from dataclasses import replace
-
-import numpy as np
 
 from smoothppl.graph.quadrature.structure import sample_degrees
 from smoothppl.interpreter.guarantees import check
-from smoothppl.properties.cases import Case, case_of
+from smoothppl.properties.cases import Case
 from smoothppl.properties.claims.numerical.convergence import gap_closes
 from smoothppl.properties.claims.numerical.desiderata import bounded_variance, lipschitz, moments
+from smoothppl.properties.claims.numerical.repairs import divergence_at, mean_is_tail
 from smoothppl.properties.claims.numerical.subject import Subject
 from smoothppl.properties.claims.numerical.unbiasedness import unbiasedness
-from smoothppl.properties.generation.choices import Choices
-from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
+from smoothppl.properties.statements import Verdict, claim, held, inconclusive, refuted
 
 UNBOUNDED_SMOOTHINGS = (
     "let x = sample exponential in let a = (if exp(-x) < 0 then 0 else 1) in "
@@ -63,28 +60,6 @@ def sgd_convergence_as_printed(case: Case) -> Verdict:
     return refuted(f"no step leaves Θ = ℝ, and ∇g is {slope:.6g} wherever the steps go")
 
 
-def _divergence_at(theta: float) -> Case:
-    return case_of(
-        f"param theta : real = {theta}; if (fun z -> z^3 + theta) (sample normal) < 0 then 0 else 1"
-    )
-
-
-def _divergence_cases(choices: Choices) -> Case:
-    return _divergence_at(choices.between(-8, 8))
-
-
-def _mean_is_tail(case: Case, sign: int) -> Verdict:
-    """Whether the mean is the normal density's integral from sign · ∛(−θ) to ∞."""
-    subject = Subject(case)
-    found = subject.means(subject.theta[None], None, 1e-9)
-    tail = math.erfc(sign * float(np.cbrt(-subject.theta[0])) / math.sqrt(2)) / 2
-    if not found.error[0] < 1e-6:
-        return inconclusive("the error of the mean is too wide")
-    if abs(found.value[0] - tail) <= found.error[0] + 1e-12:
-        return held()
-    return refuted(f"the mean is {found.value[0]:.6g}, but the integral is {tail:.6g}")
-
-
 @claim(
     "divergence-example-as-printed",
     "The mean of `if z^3 + θ < 0 then 0 else 1` is the normal integral from −∛(−θ) to ∞. "
@@ -92,20 +67,7 @@ def _mean_is_tail(case: Case, sign: int) -> Verdict:
     place="appendix D, the example “Divergence”",
     numerical=True,
     expected="refuted",
-    witnesses=[lambda: _divergence_at(1)],
+    witnesses=[lambda: divergence_at(1)],
 )
 def divergence_example_as_printed(case: Case) -> Verdict:
-    return _mean_is_tail(case, -1)
-
-
-@claim(
-    "divergence-example",
-    "The mean of `if z^3 + θ < 0 then 0 else 1` is the normal integral from ∛(−θ) to ∞.",
-    place="appendix D, the example “Divergence” (repaired)",
-    cases=_divergence_cases,
-    examples=30,
-    numerical=True,
-    controls=[Control("the other sign", check=divergence_example_as_printed)],
-)
-def divergence_example(case: Case) -> Verdict:
-    return _mean_is_tail(case, 1)
+    return mean_is_tail(case, -1)

@@ -7,4 +7,5 @@ MODULES = (
     "desiderata",
     "sgd_convergence",
     "guard_safety",
+    "repairs",
 )

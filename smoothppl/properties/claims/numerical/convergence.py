@@ -1,6 +1,7 @@
 """As η falls, the smoothing tends to the program: in the mean, and almost uniformly."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def gap_closes(case: Case) -> Verdict:
             scale = max(scale, float(smoothed.mass.max()))
         enough = min(_OF_THE_MEAN * scale, _OF_THE_WORST * max(most for _, most in gaps)) + 1e-10
         if rung > 0 and gaps[-1][0] <= enough and error.max() <= _OF_THE_MEAN * scale + 1e-10:
-            return held()
+            return held(gap=rung + max(gaps[-1][0], 0) / enough)  # the slower, the worse
         if len(low):  # the next η also tries the neighbours of this one's worst θ
             steps = subject.random.normal(size=(breadth, len(low))) * (high - low) / 8 ** (rung + 1)
             near = np.clip(worst + steps, low, high)
@@ -118,7 +119,7 @@ def almost_uniform(case: Case) -> Verdict:
         worst = int(far.mean(axis=1).argmax())
         passes = passes + 1 if far[worst].mean() <= _DELTA else 0
         if passes == 2:
-            return held()
+            return held(gap=-math.log10(eta))
     # One random trace on which the values stay apart is an event of probability 0.
     for s in traces[far[worst]][:10]:
         smoothed, exact = (

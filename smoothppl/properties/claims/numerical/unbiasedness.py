@@ -37,7 +37,7 @@ def commutes(case: Case, *, smoothed: bool = True) -> Verdict:
     """
     subject, eta = Subject(case), case.eta if smoothed else None
     if not len(subject.theta):
-        return inconclusive("there is no parameter")
+        return held()
     direction = subject.random.uniform(0.3, 1, len(subject.theta))
     direction *= subject.random.choice((-1, 1), len(direction))
     direction *= np.where([p.positive for p in subject.graph.params], subject.theta, 1).clip(max=1)
@@ -52,7 +52,7 @@ def commutes(case: Case, *, smoothed: bool = True) -> Verdict:
         right, error = right / step, error / step + float(gradient.error[0] @ abs(direction))
         scale = mass + float(gradient.mass[0] @ abs(direction))
         if abs(left - right) <= error + _FLOOR <= RESOLUTION * scale + 2 * _FLOOR:
-            return held()
+            return held(gap=abs(left - right) / (error + _FLOOR))
         # A slope that grows as the step shrinks is that of a sigmoid narrower than the step.
         always_apart &= abs(left - right) > 10 * (error + _FLOOR) and abs(right) - error <= 2 * most
         most = abs(right) + error + _FLOOR

@@ -11,7 +11,7 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.properties.cases import Case
-from smoothppl.properties.claims.soundness.watching import (
+from smoothppl.properties.claims.analysis.watching import (
     Watched,
     enclosures,
     guards_that_matter,

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 
 from smoothppl.interpreter.guarantees import analysis_of
 from smoothppl.properties.cases import Case
-from smoothppl.properties.claims.soundness.edge_programs import rejected_cases
-from smoothppl.properties.claims.soundness.refutations import (
+from smoothppl.properties.claims.analysis.edge_programs import rejected_cases
+from smoothppl.properties.claims.analysis.refutations import (
     PointSearch,
     jump,
     outgrows_the_density,
