@@ -14,9 +14,9 @@ from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.semantics.numbers import batches
 from smoothppl.syntax.terms import Param
 
-__all__ = ["Smoothing", "Spreads", "observe", "spreads_of"]
+__all__ = ["EXACT", "Smoothing", "Spreads", "observe", "spreads_of"]
 
-_EXACT = 1  # the `value` of an `if` that stays exact under any η
+EXACT = 1  # the `value` of an `if` that stays exact under any η
 _ROWS = 512  # of a loop, that are looked at
 _DEVIATIONS = 1.4826  # a normal's standard deviation, in median absolute deviations
 
@@ -67,7 +67,7 @@ class Smoothing:
                     copies[0] = builder.apply("add", (copies[0], shift[operands[0]]), span)
                 copies[0] = builder.apply("mul", (copies[0], steepness[operands[0]]), span)
             elif op == "if":
-                value = _EXACT
+                value = EXACT
             new.append(builder.node(op, tuple(copies), value, span))
         return builder.finish(new[-1], params, exact.trace, exact.columns)
 

@@ -1,0 +1,1 @@
+"""`optimise` with no settings. `search` is the entry, and says how the parts fit together."""

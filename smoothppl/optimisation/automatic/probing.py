@@ -1,0 +1,104 @@
+"""Checks on an answer that use only the exact program's values, on common draws."""
+
+import math
+
+import numpy as np
+
+from smoothppl.graph.draws import Floats
+from smoothppl.optimisation.automatic.problem import Problem
+from smoothppl.optimisation.automatic.stages import Stage, difference
+
+MOST_PROBED = 12  # parameters, for `polish`
+_SUSPECTS = 12
+_SWEEPS, _SECONDS = 40, 6.0
+
+
+def polish(problem: Problem, x: Floats, stage: Stage, evidence: float) -> tuple[Floats, bool]:
+    """Move one parameter at a time while that gains `evidence` standard errors.
+
+    Gives the end, and whether a whole sweep found nothing better. No smoothing is involved, so
+    this also serves where a jump cannot be smoothed.
+    """
+    sample = problem.fresh(problem.count_for(0.05 / problem.size, 256, 2**19))
+    here, deadline = problem.exact(x, sample), problem.seconds + _SECONDS
+    reach = np.maximum(stage.scales.probe, abs(x - problem.origin) / 20)
+    reach = np.minimum(reach, problem.box.stride / 4)
+
+    def accepted(point: Floats, values: Floats | None = None) -> bool:
+        nonlocal x, here
+        values = problem.exact(point, sample) if values is None else values
+        rise, error = difference(values, here)
+        if is_better := rise < -max(evidence, 0.5) * error - 1e-12 * abs(float(here.mean())):
+            x, here = point, values
+            problem.moved(x)
+        return is_better
+
+    for _ in range(_SWEEPS):
+        before = x
+        for index, axis in enumerate(np.eye(problem.size)):
+            trend = 0
+            for _ in range(8):
+                points = [problem.box.clip(x + way * reach[index] * axis) for way in (-1, 1)]
+                sides = [problem.exact(point, sample) for point in points]
+                (down, down_error), (up, up_error) = (difference(side, here) for side in sides)
+                lower = int(up < down)
+                if accepted(points[lower], sides[lower]):
+                    reach[index], trend = reach[index] * 2, 0
+                    continue
+                bend, error = up + down, up_error + down_error
+                if bend > 4 * error and bend < math.inf:
+                    vertex = np.clip((down - up) / (2 * bend), -1, 1) * reach[index]
+                    if abs(up - down) > evidence * error:
+                        accepted(problem.box.clip(x + vertex * axis))
+                # Seek the least reach at which the bend stands clear of the noise.
+                wanted = 1 if bend <= 4 * error else -1 if bend > 16 * error else 0
+                if wanted in (0, -trend):
+                    break
+                reach[index], trend = reach[index] * 2.0**wanted, wanted
+        if x is before:
+            return x, True
+        while accepted(problem.box.clip(2 * x - before)) and not problem.escaped(x).any():
+            pass
+        if problem.seconds > deadline or problem.escaped(x).any():
+            break
+    return x, False
+
+
+def runaway(problem: Problem, x: Floats, stage: Stage) -> tuple[int, bool] | None:
+    """A parameter that has gained by moving, and would lose nothing by going on for ever.
+
+    Gives its index, and whether the objective is exactly level out there. A `pos` parameter that
+    nears 0 has found an optimum, unless the objective falls on as fast as its logarithm.
+    """
+    travel = x - problem.origin
+    if (escaped := problem.escaped(x)).any():
+        return int(np.argmax(escaped * (1 + problem.positive))), False
+    is_open = ~problem.bounded & (travel != 0)
+    sinking = problem.positive & (travel < -20) & (problem.box.low < -200)
+    if (steep := sinking * stage.at.slope).max() > 1e-4 * abs(stage.at.value) / 500 + 1e-60:
+        return int(np.argmax(steep)), False
+    is_open &= ~(problem.positive & (travel < 0))
+    if not is_open.any():
+        return None
+    stiffness = np.where(is_open, travel**2 / stage.scales.softness, math.inf)
+    suspects = np.argsort(stiffness)[: _SUSPECTS if problem.sample_work < 1e6 else 2]
+    ways = [travel * (np.arange(problem.size) == i) for i in suspects if is_open[i]]
+    # Several may run away together: all of them, or those that were still moving near the end.
+    trail = list(problem.trail.values())
+    late = x - trail[len(trail) // 2]
+    ways += [travel * is_open, late * is_open * (abs(late) > abs(travel) / 20)] * (problem.size > 1)
+    sample = problem.fresh(problem.count_for(0.003, 16, 2**14))
+    here = problem.exact(x, sample)
+
+    def rise(point: Floats) -> float:
+        """Beyond what noise explains."""
+        found, error = difference(problem.exact(problem.box.clip(point), sample), here)
+        return found if abs(found) > 3 * error + 1e-11 * abs(float(here.mean())) else 0.0
+
+    for way in ways:
+        onward = (rise(x + factor * way) for factor in (1, 4))
+        if way.any() and all(each <= 0 for each in onward) and rise(x - travel * (way != 0)) > 0:
+            farther = x + np.clip(16 * way, -40 * problem.box.stride, 40 * problem.box.stride)
+            if (last := rise(farther)) <= 0:
+                return int(np.argmax(abs(way) / np.sqrt(stage.scales.softness))), last == 0
+    return None
