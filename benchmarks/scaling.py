@@ -81,13 +81,14 @@ def main(folder: Path, sizes: list[int], commands: list[str], repeats: int) -> N
                 words = *SMOOTHPPL, *COMMANDS[command], program
                 # `check` exits with 1 if there is no basic type, whatever the analysis shows.
                 status = int(command == "check" and not sp.check(sp.load(program)).basic.ok)
-                runs[command].append(min(measure(*words, status=status) for _ in range(repeats)))
+                seconds = [measure(*words, status=status).seconds for _ in range(repeats)]
+                runs[command].append(min(seconds))
         for command, times in runs.items():
-            row(model, f"`{command}`", *times, f"{times[-1].seconds / times[0].seconds:.1f}")
+            row(model, f"`{command}`", *(f"{t:.2f} s" for t in times), f"{times[-1] / times[0]:.1f}")
     heading("Refused", "After")
     for name, text in PAST_THE_LIMITS.items():
         program.write_text(text)
-        row(name, measure(*SMOOTHPPL, "eval", program, status=2))
+        row(name, f"{measure(*SMOOTHPPL, 'eval', program, status=2).seconds:.2f} s")
 
 
 if __name__ == "__main__":

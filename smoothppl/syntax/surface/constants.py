@@ -222,6 +222,8 @@ class Constants:
                 for formal, argument in zip(formals, arguments, strict=True):
                     inner = inner.insert(formal, self.value(argument, scope))
                 return self.value(body, inner)
+            case Local() if arguments:
+                raise _not_constant(head)
             case binding:
                 check_count(0, arguments, form)
                 return binding

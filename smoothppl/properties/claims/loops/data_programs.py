@@ -1,6 +1,7 @@
 """Programs that loop over a few rows of data, rich in zeros, mixed signs and ties."""
 
 import functools
+import sys
 from dataclasses import dataclass
 
 from smoothppl.properties.generation.choices import Choices
@@ -56,10 +57,10 @@ class DataProgram:
     def program(self) -> Program:
         return deep(parse_program)(Source("<rows>", self.text), long=2)
 
-    @property
+    @functools.cached_property
     def definition(self) -> Program:
-        """The same program, which knows nothing of rolling."""
-        return Program(self.program.term, self.program.parameters)
+        """The same program with nothing rolled."""
+        return deep(parse_program)(Source("<rows>", self.text), long=sys.maxsize)
 
     def __repr__(self) -> str:
         return self.text

@@ -20,7 +20,7 @@ from smoothppl.semantics.numbers import batches, precise
 from smoothppl.stack import deep
 from smoothppl.syntax import terms
 from smoothppl.syntax.columns import Column
-from smoothppl.syntax.errors import DomainError, TypingError
+from smoothppl.syntax.errors import DomainError, InputError, TypingError
 from smoothppl.syntax.program import Program
 from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import SYSTEMS
@@ -33,9 +33,24 @@ _NEAR_ZERO = 1e-6
 _ALLOWANCE = 1e-8  # of the largest number in the graph, for floats
 
 
+def _on_refusal(case: DataProgram) -> Verdict | None:
+    """The verdict, if either reading of the text refuses its data. Then both must."""
+    refusals = {}
+    for reading in ("program", "definition"):
+        try:
+            getattr(case, reading)
+        except InputError as error:
+            refusals[reading] = error.message
+    if len(refusals) == 1:
+        return refuted(f"only one is refused: {refusals}")
+    return held() if refusals else None
+
+
 def _same_numbers(case: DataProgram, change: Change = lambda graph: graph) -> Verdict:
     import numpy as np
 
+    if (verdict := _on_refusal(case)) is not None:
+        return verdict
     if check(case.definition).trace is None:
         return held()  # it cannot be run; `rolled-verdicts` compares the refusals
     plain, rolled = (
@@ -161,9 +176,12 @@ def _same_verdicts(
     retype: Callable[[terms.Term], terms.Term] = lambda term: term,
     change: Change = lambda graph: graph,
 ) -> Verdict:
+    if (verdict := _on_refusal(case)) is not None:
+        return verdict
+    if case.program.term != case.definition.term:
+        return refuted("unrolled on demand, the term is not the one that expansion gives")
     rolled = case.program.rolled
-    if rolled is None:
-        return held()
+    assert rolled, "every case has a sum of two rows"
     reports = check(case.program), check(case.definition)
     found, expected = (
         {name for name, verdict in report.systems.items() if verdict.ok} | _shown(report.analysis)
