@@ -3,7 +3,7 @@
 import functools
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from smoothppl.syntax.errors import InputError, suggestion
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Source, printable
 from smoothppl.syntax.surface.declarations import parse_program
+from smoothppl.syntax.terms import Term
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -44,18 +45,23 @@ def parse(
         file, *rest = arguments
         if len(rest) > 2:
             raise InputError("`csv` takes a file, a column and, if need be, a decimal mark")
-        return _listed(table(file).column(*rest))
+        return table(file).column(*rest)
 
-    given = {key: _listed(data_from(value, f"data `{key}`")) for key, value in (data or {}).items()}
+    given = {key: data_from(value, f"data `{key}`") for key, value in (data or {}).items()}
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return parse_program(Source(name, text), given, column)
+        program = parse_program(Source(name, text), given, column)
     finally:
         table.cache_clear()  # a program may keep `column`, but not the files' text
+    if not program.rolled:
+        return program
+    unroll = functools.partial(_with_room, program.rolled.unroll)
+    return replace(program, definition=replace(program.rolled, unroll=unroll))
 
 
-def _listed(values: Any) -> Any:
-    return values.tolist() if hasattr(values, "tolist") else values
+@deep
+def _with_room(unroll: Callable[[], Term]) -> Term:
+    return unroll()
 
 
 def _warn(message: str) -> None:
