@@ -31,10 +31,7 @@ def easy_rows(
 
     tiny = sys.float_info.min
     inputs = {i: np.float64(math.inf if 0 < abs(wide[i]) < tiny else wide[i]) for i in loop.inputs}
-    picks = [index for index in loop.body if graph.nodes[index].op == "pick"]
-    steps = [index for index in loop.body if graph.nodes[index].op not in ("column", "pick")]
-    used = {i for index in steps for i in graph.nodes[index].operands}
-    leaves = [*picks, *(index for index in loop.inputs if index in used)]
+    steps, leaves = _steps_and_leaves(graph, loop)
     parts, slopes, others = [], np.zeros(len(graph.nodes)), []
     with np.errstate(all="ignore"):
         for rows, found in row_blocks(graph, loop, stepper(batches(), eta), inputs, np):
@@ -44,14 +41,14 @@ def easy_rows(
                 is_easy &= ~np.isinf(found[index])
                 if graph.nodes[index].op == "exp":
                     is_easy &= ~(found[index] < tiny)
-            gradients = _row_slopes(graph, steps, leaves, found, eta) if with_slopes else {}
+            gradients = row_slopes(graph, loop, found, eta) if with_slopes else {}
             for gradient in gradients.values():
                 is_easy &= abs(gradient) < sys.float_info.max / loop.rows
             for index, gradient in gradients.items():
                 _, operands, value, _ = graph.nodes[index]
                 owners = (
                     np.array(operands)[graph.columns[int(value)].values[rows]]
-                    if index in picks
+                    if graph.rows[index]
                     else index
                 )
                 np.add.at(
@@ -62,15 +59,23 @@ def easy_rows(
     return EasyRows(math.fsum(parts), {i: slopes[i] for i in loop.inputs if slopes[i]}, others)
 
 
-def _row_slopes(
-    graph: Graph, steps: list[int], leaves: list[int], block: dict[int, Any], eta: float | None
+def _steps_and_leaves(graph: Graph, loop: Loop) -> tuple[list[int], list[int]]:
+    """The nodes that a row computes; and the picks and inputs from which it computes them."""
+    picks = [index for index in loop.body if graph.nodes[index].op == "pick"]
+    steps = [index for index in loop.body if graph.nodes[index].op not in ("column", "pick")]
+    used = {i for index in steps for i in graph.nodes[index].operands}
+    return steps, [*picks, *(index for index in loop.inputs if index in used)]
+
+
+def row_slopes(
+    graph: Graph, loop: Loop, block: dict[int, Any], eta: float | None
 ) -> dict[int, Any]:
-    """For each of `leaves`, the slope in it of each row's summand."""
+    """The slope of each row's summand in each pick and input, for a block from `row_blocks`."""
     import numpy as np
 
     from smoothppl.semantics.differentiation import value_and_gradient
 
-    last = max(index for index in block if graph.rows[index])
+    (steps, leaves), last = _steps_and_leaves(graph, loop), loop.body[-1]
 
     def summand(numbers: Numbers[Any], boxes: Sequence[Any]) -> Any:
         found, step = block | dict(zip(leaves, boxes, strict=True)), stepper(numbers, eta)
@@ -78,5 +83,5 @@ def _row_slopes(
             found[index] = step(graph.nodes[index], found)
         return found[last]
 
-    point = [block[index] + np.zeros(len(block[last])) for index in leaves]
+    point = [block[index] + np.zeros(block[last].shape) for index in leaves]
     return dict(zip(leaves, value_and_gradient(summand, batches(), point)[1], strict=True))

@@ -1,4 +1,15 @@
-"""What is worked out once for each program: its types, its derivation and its graph."""
+"""The way of a program, from its text to machine code. Start reading here.
+
+    text        `loading.parse` expands the sugar, and gives a `Program` with a term of the paper's
+    term        `inference_of` works out what the four type systems need to know of it
+    derivation  `derivation_of` gives the typing derivation, on which the semantics is defined
+    graph       `graph_of` runs that semantics on nodes instead of numbers, so no function is left
+    code        `native.kernel.Kernel` compiles the graph, and `graph.array_engine` runs it on NumPy
+
+A program with long sums takes this way twice. Written out row by row, it is the definition. Rolled
+into loops it means the same, and costs the same on any amount of data, so the commands use that.
+Each step is taken when it is first needed, and kept.
+"""
 
 import functools
 import warnings
@@ -54,11 +65,13 @@ def graph_of(program: Program) -> Graph:
 
 @once
 def rolled_inference_of(program: Program) -> Inference:
+    """As `inference_of`, for the term in which each long `sum` is a loop."""
     return _inferred(program.rolled.term) if program.rolled else inference_of(program)
 
 
 @once
 def rolled_derivation_of(program: Program) -> Derivation:
+    """As `derivation_of`, for the rolled term."""
     if not program.rolled:
         return derivation_of(program)
     return rolled_inference_of(program).derivation(PARTIAL if positivity_fault(program) else BASIC)
@@ -66,7 +79,7 @@ def rolled_derivation_of(program: Program) -> Derivation:
 
 @once
 def rolled_graph_of(program: Program) -> Graph:
-    """The graph in which each long `sum` is a loop."""
+    """As `graph_of`, with a loop for each long `sum`."""
     if not program.rolled:
         return graph_of(program)
     return unfold(rolled_derivation_of(program), program.elements, program.rolled.sums)
