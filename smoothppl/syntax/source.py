@@ -61,10 +61,3 @@ class Span:
         number = str(self.line)
         underline = " " * len(before) + "^" * max(1, len(marked))
         return f"{number} | {shown}\n{' ' * len(number)} | {underline} {note}".rstrip()
-
-
-@dataclass(frozen=True, slots=True)
-class CutOff(Span):
-    """The place of a term that stands for a call of `function` past its depth: the `[depth …]`."""
-
-    function: str

@@ -37,6 +37,8 @@ class Context(abc.ABC):
         self.budget = Budget()
         self.constants = Constants(self.budget)
         self.calls: list[Span] = []  # the uses of the definitions being expanded
+        self.recursive_calls = 0  # expanded so far
+        self.calls_within: dict[Definition, int] = {}  # of those, within the last use of a level
         self.has_variables = False
         self.may_capture = False
         self._branches: list[tuple[Form, Scope, bool]] = []  # each a guard, and its outcome here

@@ -1,7 +1,7 @@
 """From a source to a program: the declarations, the prelude, and then the term."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from smoothppl.syntax.columns import Array, ReadColumn, Recipe
 from smoothppl.syntax.errors import InputError, unknown
@@ -15,6 +15,7 @@ from smoothppl.syntax.surface.model_expansion import ModelExpansion
 from smoothppl.syntax.surface.model_statements import is_model
 from smoothppl.syntax.surface.parser import parse_forms
 from smoothppl.syntax.surface.prelude import prelude
+from smoothppl.syntax.surface.reach import overreaching_sums
 from smoothppl.syntax.surface.rows import Roller, rolling
 from smoothppl.syntax.surface.rows_values import LONG
 
@@ -26,12 +27,24 @@ def parse_program(
     data: Data | None = None,
     read_column: ReadColumn | None = None,
     long: int = LONG,
+    warn: Callable[[str], None] | None = None,
 ) -> Program:
     """`data` replaces the values of `data` declarations, and declares the names that have none.
 
-    A sum of `long` rows or more is rolled.
+    A sum of `long` rows or more is rolled. `warn` is told of what is allowed but looks like a slip.
     """
-    return rolling(_expand, Recipe(source, dict(data or {})), read_column, long)
+    try:
+        form = _forms(source)
+        program = rolling(_expand, Recipe(source, dict(data or {})), read_column, long)
+    finally:
+        _forms.cache_clear()
+    if warn:
+        for warning in overreaching_sums(form):
+            warn(warning)
+    return program
+
+
+_forms = functools.lru_cache(maxsize=1)(parse_forms)  # a program may be expanded more than once
 
 
 def _expand(recipe: Recipe, read_column: ReadColumn | None, roller: Roller) -> Program:
@@ -40,10 +53,10 @@ def _expand(recipe: Recipe, read_column: ReadColumn | None, roller: Roller) -> P
 
 
 def _program(source: Source, data: Data, read_column: ReadColumn | None, roller: Roller) -> Program:
-    form = parse_forms(source)
+    form = _forms(source)
     names = {part.text for part in subforms(form) if part.kind == "name"}
     scope = start = prelude(None if is_model(form) else names)
-    expander = Expander(source, names, roller)
+    expander = Expander(form.span.source, names, roller)
     for name, values in data.items():
         if name not in names:
             raise unknown("data name", name, sorted(names))

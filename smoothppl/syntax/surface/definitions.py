@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from smoothppl.syntax import terms
 from smoothppl.syntax.errors import InputError, LimitError
-from smoothppl.syntax.source import CutOff
+from smoothppl.syntax.marks import CutOff
+from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.effects import certain_parts, may_draw
 from smoothppl.syntax.surface.forms import (
@@ -20,7 +21,7 @@ from smoothppl.syntax.surface.forms import (
     while_defining,
 )
 from smoothppl.syntax.surface.hints import BOUNDED_RECURSION
-from smoothppl.syntax.surface.supports import check_call, with_data_row
+from smoothppl.syntax.surface.supports import check_call, marked, with_data_row
 from smoothppl.syntax.terms import Const, Prim, Term
 
 DEEPEST = 10_000
@@ -45,10 +46,10 @@ def define(context: Context, form: Form, scope: Scope) -> Definition:
     inner = scope.insert(name.text, first)
     calls = sum(_use_of(part, names, inner) is first for part in certain_parts(body, inner))
     rest = definition_of(name.text, names, body, inner).weight - calls * first.weight
-    level = first
-    for _ in range(depth - 1):
+    level = replace(first, callers=depth - 1)
+    for callers in reversed(range(depth - 1)):
         weight = min(rest + calls * level.weight, 2 * Budget.LIMIT)
-        level = replace(first, scope=scope.insert(name.text, level), weight=weight)
+        level = replace(first, scope=scope.insert(name.text, level), weight=weight, callers=callers)
     return level
 
 
@@ -91,17 +92,38 @@ def use(context: Context, definition: Definition, call: Form, scope: Scope) -> T
     for formal, argument in zip(definition.formals, arguments, strict=False):
         inner = inner.insert(formal, _argument(context, formal, argument, scope, lets))
     context.calls.append(at)
+    before = context.recursive_calls
     try:
-        if is_ours and call.span.source is context.source:
+        is_checked = is_ours and call.span.source is context.source
+        if is_checked:
             check_call(context, definition, arguments, inner)
         missing = list(definition.formals[len(arguments) :])
-        return wrap(lets, context.function(missing, definition.body, inner, at))
+        body = context.function(missing, definition.body, inner, at)
+        if is_checked and not missing:
+            body = marked(context, definition.name, body, inner, at)
+        if definition.callers:
+            _count_call(context, definition, before, at)
+        return wrap(lets, body)
     except InputError as error:
         if error.span and error.span.source is not context.source:
             raise type(error)(error.message, at) from None
         raise with_data_row(context, error, definition, arguments, scope) from None
     finally:
         context.calls.pop()
+
+
+def _count_call(context: Context, level: Definition, before: int, at: Span) -> None:
+    """Refuses early a recursion that branches in a way that its weight does not show.
+
+    The branching may be in a `sum` or under an `==`. If each level has half as many calls again as
+    the one below, we take it that the levels above go on so.
+    """
+    context.recursive_calls += 1
+    calls = context.calls_within[level] = context.recursive_calls - before
+    below = level.scope[level.name]
+    assert isinstance(below, Definition)
+    if calls > 1_000 and calls >= 1.5 * context.calls_within.get(below, calls):
+        context.budget.foresee(calls * 1.5 ** min(level.callers, 100), at)
 
 
 def _argument(context: Context, formal: str, argument: Form, scope: Scope, lets: Lets) -> Binding:

@@ -72,6 +72,7 @@ class Definition:
     weight: int
     name: str = ""
     draws: bool = False  # a use may draw
+    callers: int = 0  # in a recursion, the calls of the same function that enclose this level
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,16 +1,21 @@
 """Where the prelude's densities and the draws are defined, and the error for a call outside that.
 
 A formula such as `log rate - rate * x` gives a number for any x, so the support is checked apart.
-Constants and data are checked here, when the call is expanded.
+Constants and data are checked here, when the call is expanded. For a variable the formula is
+marked, and the interpreter checks it.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from smoothppl.syntax.errors import InputError
-from smoothppl.syntax.printer import show_number
+from smoothppl.syntax.marks import Bound, Supported
+from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.context import Context
-from smoothppl.syntax.surface.forms import Definition, Form, Local, Scope, subforms
+from smoothppl.syntax.surface.forms import Binding, Definition, Form, Local, Scope, spine, subforms
+from smoothppl.syntax.terms import Const, Param, Prim, Term
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,11 @@ class Requirement:
     text: str
     holds: Callable[..., object]
     others: tuple[str, ...] = ()
+    # What must not decrease, of numbers and formals. It is given where no `log` is sure to fail.
+    order: tuple[str | float, ...] = ()
+
+    def complaint(self, function: str) -> str:
+        return f"the argument `{self.argument}` of `{function}` must be {self.text}"
 
 
 def _positive(*arguments: str) -> list[Requirement]:
@@ -28,26 +38,28 @@ def _positive(*arguments: str) -> list[Requirement]:
 
 
 def _not_negative(*arguments: str) -> list[Requirement]:
-    return [Requirement(name, "at least 0", lambda x: x >= 0) for name in arguments]
+    return [Requirement(name, "at least 0", lambda x: x >= 0, (), (0, name)) for name in arguments]
 
 
 def _unit(*arguments: str) -> list[Requirement]:
-    return [Requirement(name, "between 0 and 1", lambda x: 0 <= x <= 1) for name in arguments]
+    text = "between 0 and 1"
+    return [Requirement(name, text, lambda x: 0 <= x <= 1, (), (0, name, 1)) for name in arguments]
 
 
-def _related(argument: str, text: str, holds: Callable[..., object]) -> Requirement:
+def _related(argument: str, text: str, holds: Callable[..., object], *order: str) -> Requirement:
     """A requirement on several arguments, which are named by the formals of `holds`."""
-    return Requirement(argument, text, holds, holds.__code__.co_varnames[1:])
+    return Requirement(argument, text, holds, holds.__code__.co_varnames[1:], order)
 
 
+_DIVISOR_SD = Requirement("sd", "positive", lambda sd: sd > 0, order=(0, "sd"))
 _ORDERED = _related("high", "above `low`", lambda high, low: high > low)
 
 # At an edge of the support, a density is defined only if it is neither 0 nor infinite there.
 SUPPORTS: dict[str, list[Requirement]] = {
     "normal_logpdf": _positive("sd"),
-    "normal_pdf": _positive("sd"),
-    "normal_cdf": _positive("sd"),
-    "normal_logcdf": _positive("sd"),
+    "normal_pdf": [_DIVISOR_SD],
+    "normal_cdf": [_DIVISOR_SD],
+    "normal_logcdf": [_DIVISOR_SD],
     "logistic_logpdf": _positive("scale"),
     "cauchy_logpdf": _positive("scale"),
     "laplace_logpdf": _positive("scale"),
@@ -63,8 +75,8 @@ SUPPORTS: dict[str, list[Requirement]] = {
     ],
     "uniform_logpdf": [
         _ORDERED,
-        _related("x", "at least `low`", lambda x, low: x >= low),
-        _related("x", "at most `high`", lambda x, high: x <= high),
+        _related("x", "at least `low`", lambda x, low: x >= low, "low", "x"),
+        _related("x", "at most `high`", lambda x, high: x <= high, "x", "high"),
     ],
     "beta_logpdf": [
         *_unit("x"),
@@ -155,8 +167,7 @@ def _check(
         if len(numbers) < len(needed) or requirement.holds(*numbers) or context.is_ruled_out():
             continue
         raise OutsideSupport(
-            f"the argument `{requirement.argument}` of `{name}` must be {requirement.text}, "
-            f"but it is {show_number(float(format(numbers[0], '.17g')))}",
+            f"{requirement.complaint(name)}, but it is {numbers[0]:.15g}",
             given[requirement.argument].span,
         )
 
@@ -164,8 +175,53 @@ def _check(
 def _value(context: Context, form: Form, scope: Scope) -> float | None:
     """The argument, if it is a constant. A computed 0 or ±1 may be rounding, as in `sigmoid 40`."""
     value = context.known(form, scope)
-    is_given = form.kind in ("number", "index") or isinstance(scope.get(form.text), float)
-    return None if value is None or not (is_given or value * (abs(value) - 1) != 0) else value
+    if value is None or value * (abs(value) - 1) != 0:
+        return value
+    while isinstance(binding := scope.get(form.text), Local) and binding.definition:
+        form, scope = binding.definition
+    form = form.parts[0] if form.kind == "negate" else form
+    return value if form.kind in ("number", "index") or isinstance(binding, float) else None
+
+
+def marked(context: Context, name: str, formula: Term, inner: Scope, at: Span) -> Term:
+    """`formula`, marked with the bounds that its variable arguments are not sure to keep."""
+    bounds = []
+    for requirement in SUPPORTS.get(name, ()):
+        chain = [inner[x] if isinstance(x, str) else float(x) for x in requirement.order]
+        for lesser, greater in pairwise(chain):
+            if not _is_settled(context, lesser, greater):
+                bounds.append(Bound(_atom(lesser), _atom(greater), requirement.complaint(name)))
+    if not bounds:
+        return formula
+    return replace(formula, span=Supported(at.source, at.start, at.end, tuple(bounds)))
+
+
+def _is_settled(context: Context, lesser: Binding, greater: Binding) -> bool:
+    """Whether lesser ≤ greater has been checked, or is plain. This only saves time."""
+    if isinstance(lesser, float) and isinstance(greater, float):
+        return True
+    if isinstance(lesser, float):
+        return _range(context, greater)[0] == 0 and lesser <= 0
+    return isinstance(greater, float) and _range(context, lesser)[1] == 1 and greater >= 1
+
+
+def _range(context: Context, binding: Binding | None) -> tuple[float, float]:
+    """Of a `pos` parameter, and of a variable that is an `exp` or a `sigmoid`."""
+    while isinstance(binding, Local) and binding.definition:
+        head = spine(binding.definition[0])[0]
+        binding = binding.definition[1].get(head.text)
+        if isinstance(binding, Definition) and context.is_from_prelude(binding):
+            return (0, 1) if binding.name == "sigmoid" else (-math.inf, math.inf)
+        if isinstance(binding, Prim):
+            return 0 if binding.name == "exp" else -math.inf, math.inf
+    return 0 if isinstance(binding, Param) and binding.positive else -math.inf, math.inf
+
+
+def _atom(binding: Binding) -> Term:
+    if isinstance(binding, Local):
+        return binding.variable
+    # `float` unrolls a long sum in which this is data, since a mark cannot vary by row.
+    return binding if isinstance(binding, Term) else Const(float(binding))  # type: ignore[arg-type]
 
 
 def with_data_row(
