@@ -1,7 +1,7 @@
 """`smoothppl expect`"""
 
 import argparse
-import dataclasses
+from dataclasses import replace
 
 from smoothppl.cli.arguments import add_params, add_program, add_seed, params_from, program_from
 from smoothppl.cli.output import emit_json, progress, show
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
             progress=update,
         )
     if arguments.json:
-        emit_json({**dataclasses.asdict(found), "eta": arguments.eta})
+        emit_json({**found.as_json(), "eta": arguments.eta})
     else:
-        show(found)
+        show(replace(found, caveat=None))  # it has been given as a warning
     return 0

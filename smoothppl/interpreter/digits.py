@@ -15,6 +15,7 @@ from smoothppl.graph.balls.arithmetic import Ball, SignInDoubtError
 from smoothppl.graph.balls.scalars import FLOAT_BALLS, precise_balls
 from smoothppl.graph.execution import WIDE_DIGITS, node_values, wide_gradient, wide_value
 from smoothppl.graph.nodes import Graph
+from smoothppl.graph.stable_operations import FORMULAS
 from smoothppl.semantics.numbers import Arithmetic, precise
 from smoothppl.syntax.errors import DomainError
 
@@ -84,31 +85,57 @@ def settle(task: Task, meaning: Meaning | None = None) -> Settled:
     )
 
 
+def digits_for(
+    graph: Graph, theta: Sequence[float], traces: Sequence[list[float]], eta: float | None
+) -> int:
+    """Enough for the graph's stable form at each of `traces`, with some to spare."""
+    stable = _stable(Task(lambda: graph, theta, [], eta))
+    needed = [settle(Task(lambda: stable, theta, trace, eta)).digits for trace in traces]
+    return max([_FLOAT_DIGITS, *needed]) + _SPARE_DIGITS[0]
+
+
 def _attempts(task: Task, meaning: Meaning | None) -> Iterator[_Attempt]:
     if meaning is None:
-        graph = task.graph()
-        meaning = lambda *given: node_values(graph, *given, task.eta)[-1]  # noqa: E731
-        if graph.loops and not task.digits:
-            yield from _on_arrays(graph, task.eta)
+        meaning = _of_graph(task.graph(), task.eta)
+        if task.graph().loops and not task.digits:
+            yield from _on_arrays(task)
             if not _is_affordable(task):
                 return
     if not task.digits:
         yield _Attempt(meaning, FLOAT_BALLS, 16)
-    for spare in _SPARE_DIGITS:
-        digits = (task.digits or _FLOAT_DIGITS) + spare
+    precisions = [(task.digits or _FLOAT_DIGITS) + spare for spare in _SPARE_DIGITS]
+    for digits in precisions:
         yield _Attempt(meaning, precise_balls(digits), digits)
+    # No precision is enough for log(1 − sigmoid 1e9), but its stable form is the same function.
+    stable = _of_graph(_stable(task), task.eta)
+    for digits in (precisions[0], precisions[-1]):
+        yield _Attempt(stable, precise_balls(digits), digits)
     caveat = f"a guard cannot be told from 0 with {digits:,} digits, and was taken to be 0"
     yield _Attempt(meaning, precise_balls(digits, decisive=True), digits, caveat)
 
 
-def _on_arrays(graph: Graph, eta: float | None) -> Iterator[_Attempt]:
+def _of_graph(graph: Graph, eta: float | None) -> Meaning:
+    return lambda numbers, theta, trace: node_values(graph, numbers, theta, trace, eta)[-1]
+
+
+def _stable(task: Task) -> Graph:
+    from smoothppl.graph.stable_forms import stable_graph
+
+    graph = task.graph()
+    if any(node.op in FORMULAS or node.op == "logistic" for node in graph.nodes):
+        return graph
+    return stable_graph(graph, task.eta is not None, logarithmic_draws=False)
+
+
+def _on_arrays(task: Task) -> Iterator[_Attempt]:
     import numpy as np
 
     from smoothppl.graph.balls.arrays import TYPES, array_balls, rolled_value
 
     for kind in TYPES:
-        meaning = functools.partial(rolled_value, graph, array_balls(kind), eta=eta)
-        yield _Attempt(meaning, array_balls(kind), int(np.finfo(kind).precision) + 1)
+        for graph in dict.fromkeys([task.graph(), _stable(task)]):
+            meaning = functools.partial(rolled_value, graph, array_balls(kind), eta=task.eta)
+            yield _Attempt(meaning, array_balls(kind), int(np.finfo(kind).precision) + 1)
 
 
 def _run(task: Task, attempt: _Attempt) -> list[Ball]:

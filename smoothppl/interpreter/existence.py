@@ -1,20 +1,65 @@
-"""Whether a program has a mean."""
+"""Whether a program has a mean: what is shown of that, and the signs that it has none."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from smoothppl.graph import quadrature
 from smoothppl.graph.draws import EVALUATION, draws
-from smoothppl.graph.execution import wide_value
+from smoothppl.graph.integrability import Integrability, integrability
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
+from smoothppl.interpreter.digits import Task, settle
+from smoothppl.stack import deep
+from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.terms import Param
 
 _LINES = 16
 _LINE_WORK = 100_000  # nodes times features, summed over the samples that are probed
+
+_CAUSES = {
+    "sample": "the sample{at} has heavy tails",
+    "inv": "the divisor{at} may come too near 0",
+    "exp": "the `exp`{at} may outgrow the density",
+    "log": "the `log`{at} may be too large",
+}
+
+
+@deep
+def shown_moments(
+    graph: Graph, theta: Sequence[float], eta: float | None, integrable: Callable[[], bool]
+) -> Integrability:
+    """`integrable()` says that all moments are finite, for a reason from elsewhere."""
+    shown = integrability(graph, theta, eta)
+    return shown if shown.has_moment(2) or not integrable() else Integrability(math.inf)
+
+
+def doubt(shown: Integrability, order: int) -> str | None:
+    """The caveat for a result that needs the mean (`order` 1), or also the variance (2)."""
+    if shown.has_moment(order) or shown.cause is None:
+        return None
+    op, span = shown.cause.op, shown.cause.span
+    cause = _CAUSES.get(op, "the term{at} may have heavy tails")
+    if shown.may_be_undefined:
+        cause = "the `log`{at} may be of 0 or less" if op == "log" else "the divisor{at} may be 0"
+    cause = cause.format(at=f" at {span.place}" if span else "")
+    if shown.has_moment(1):
+        return f"the variance is not shown to be finite, so the error may be far larger: {cause}"
+    return f"the mean is not shown to exist: {cause}"
+
+
+def no_mean(graph: Graph) -> DomainError:
+    heavy = any(not graph.trace[j].family.finite_moments for j in used_samples(graph))
+    return DomainError(
+        "the mean seems not to exist: its integral diverges, or is beyond what can be computed",
+        graph.nodes[-1].span,
+        "a Cauchy sample has no mean unless its tails are damped"
+        if heavy
+        else "look for an `exp` that outgrows the density, or a divisor that can come near 0",
+    )
 
 
 def probe_lines(graph: Graph, theta: Sequence[float], eta: float | None, seed: int) -> bool:
@@ -31,7 +76,7 @@ def probe_lines(graph: Graph, theta: Sequence[float], eta: float | None, seed: i
     if not curved:
         places = [j for j in places if not graph.trace[j].family.finite_moments]
     places = places[: _LINE_WORK // (len(graph.nodes) * (curved + guards + 5) + 1000)]
-    if not places:
+    if not places or graph.loops:
         return False
     traces = draws(graph.trace, seed, EVALUATION, range(_LINES))
     points = np.hstack([np.broadcast_to(theta, (_LINES, len(theta))), traces])
@@ -40,7 +85,7 @@ def probe_lines(graph: Graph, theta: Sequence[float], eta: float | None, seed: i
         for row, line_trace in found.undefined_at.items():
             trace = traces[row].tolist()
             trace[place] = line_trace[place]
-            wide_value(graph, theta, trace, eta)
+            settle(Task(lambda: graph, theta, trace, eta))
         if set(np.flatnonzero(np.isinf(found.error)).tolist()) - found.undefined_at.keys():
             return True
     return False

@@ -3,31 +3,36 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from smoothppl.graph import quadrature
-from smoothppl.graph.execution import wide_value
-from smoothppl.graph.nodes import Graph
+from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.graph.quadrature.structure import used_samples
-from smoothppl.interpreter import inputs, monte_carlo
-from smoothppl.interpreter.existence import probe_lines
-from smoothppl.interpreter.guarantees import check, warn_unless_total
-from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter import existence, inputs, monte_carlo
+from smoothppl.interpreter.digits import Task, digits_for, settle
+from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
+from smoothppl.interpreter.integration import by_quadrature
+from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
-from smoothppl.syntax.errors import DomainError, located
+from smoothppl.interpreter.rare_regions import Weighted, by_importance, missed_mass
+from smoothppl.syntax.errors import located
 from smoothppl.syntax.program import Program
 
 DEFAULT_SAMPLES = 100_000
 
-_QUADRATURE_WORK = 4e8  # evaluations times nodes: a second or two
-_GOOD_ENOUGH = 1e-4  # of the mean absolute value; past it, sampling does as well
+# Work is counted in evaluations of one node, in one row.
+_SAMPLING_WORK, _FEWEST_SAMPLES = 1e10, 400  # by default, a program with much data draws fewer
+_SHORT_LOOPS = 50_000  # up to this for one sample, a loop is written out, for quadrature's sake
+
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, repr=False)
 class Expectation:
     """`error` estimates a bound for quadrature, and is one standard error for Monte Carlo.
 
-    `caveat`, if not empty, is a reason to doubt that error.
+    `caveat`, if there is one, is a reason to doubt the value or that error. The gradient and its
+    error are by parameter name, and are there only if they were asked for.
     """
 
     value: float
@@ -35,21 +40,38 @@ class Expectation:
     method: str  # "exact" (nothing is drawn), "quadrature" or "monte-carlo"
     samples: int | None = None
     seed: int | None = None
-    caveat: str = ""
+    caveat: str | None = None
+    gradient: dict[str, Any] | None = field(default=None, hash=False)
+    gradient_error: dict[str, Any] | None = field(default=None, hash=False)
 
     def __float__(self) -> float:
         return self.value
+
+    def as_json(self) -> dict[str, Any]:
+        wanted = self.gradient is not None
+        return {key: x for key, x in vars(self).items() if wanted or "gradient" not in key}
 
     def __str__(self) -> str:
         how = self.method
         if self.samples:
             how = f"standard error of {self.samples:,} samples, seed {self.seed}"
-        # Digits down to the second of the error.
-        ratio = abs(self.value) / self.error if self.error else math.inf
-        digits = int(min(math.log10(max(ratio, 1)) + 3, 15))
-        return f"{self.value:.{digits}g} ± {self.error:.2g} ({how})"
+        lines = [f"{_with_error(self.value, self.error)} ({how})"]
+        for name, slope in (self.gradient or {}).items():
+            error = (self.gradient_error or {})[name]
+            if hasattr(slope, "tolist"):
+                pairs = enumerate(zip(slope, error, strict=True))
+                lines += [f"∂/∂{name}[{i}]  {_with_error(*pair)}" for i, pair in pairs]
+            else:
+                lines.append(f"∂/∂{name}  {_with_error(slope, error)}")
+        return "\n".join(lines + ([f"caveat: {self.caveat}"] if self.caveat else []))
 
     __repr__ = __str__
+
+
+def _with_error(value: float, error: float) -> str:
+    """With digits down to the second of the error."""
+    ratio = abs(value) / error if error else math.inf
+    return f"{value:.{int(min(math.log10(max(ratio, 1)) + 3, 15))}g} ± {error:.2g}"
 
 
 def expect(
@@ -60,14 +82,15 @@ def expect(
     samples: int | None = None,
     seed: int | None = None,
     engine: str = "native",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Expectation:
     """E[⟦M⟧(θ, s)], or with `eta` the mean of the η-smoothing.
 
     It is by quadrature if the result depends on few samples, and by Monte Carlo otherwise or if
-    `samples` is given. A mean that is undefined or seems to diverge is a `DomainError`.
+    `samples` is given. A mean that is undefined or seems to diverge is a `DomainError`, and one
+    that is not shown to exist has a `caveat`, which is also given as a warning.
     """
-    graph, theta = graph_of(program), inputs.theta_from(program, params)
+    graph, theta = rolled_graph_of(program), inputs.theta_from(program, params)
     eta, seed = inputs.eta_from(eta), inputs.seed_from(seed)
     engine = inputs.one_of(engine, "engine", monte_carlo.ENGINES)
     if samples is not None:
@@ -80,7 +103,7 @@ def expect(
         samples=samples,
         seed=seed,
         engine=engine,
-        integrable=lambda: check(program).guarantees.sgd_correct,
+        integrable=lambda: guarantees_of(program).sgd_correct,
         progress=progress,
     )
     if found.caveat:
@@ -97,56 +120,86 @@ def estimate(
     seed: int = 0,
     engine: str = "native",
     integrable: Callable[[], bool] = lambda: False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Expectation:
     """`expect` on checked inputs. `integrable()` says that all moments are known to be finite."""
     if not used_samples(graph):
-        value = wide_value(graph, theta, [0.0] * len(graph.trace), eta)
-        return Expectation(value, math.ulp(value) if value else 0.0, "exact")
-    if samples is None and (found := _by_quadrature(graph, theta, eta, integrable)):
-        return found
+        exact = settle(Task(lambda: graph, theta, [1.0] * len(graph.trace), eta))
+        (value,), (error,) = exact.numbers, exact.errors
+        error = max(error, math.ulp(value) if value else 0.0)
+        return Expectation(value, error, "exact", caveat=exact.caveat)
+    shown = existence.shown_moments(graph, theta, eta, integrable)
+    flat = unrolled(graph) if monte_carlo.work_of(graph) <= _SHORT_LOOPS else graph
 
-    count = samples or DEFAULT_SAMPLES
+    found = None
+    if samples is None and not flat.loops:
+        mean = by_quadrature(flat, theta, eta, has_variance=shown.has_moment(2))
+        if mean and math.isfinite(mean.error):
+            found = Expectation(mean.value, mean.error, "quadrature")
+        elif mean and not shown.has_moment(1):
+            raise existence.no_mean(graph)
+    has_one_axis = found is not None and len(used_samples(graph)) == 1
+    if not (shown.has_moment(1) or has_one_axis) and existence.probe_lines(flat, theta, eta, seed):
+        raise existence.no_mean(graph)
+    if found:
+        return replace(found, caveat=existence.doubt(shown, 1))
+
+    usual = min(
+        max(int(_SAMPLING_WORK / monte_carlo.work_of(graph)), _FEWEST_SAMPLES), DEFAULT_SAMPLES
+    )
+    count = samples or (usual if graph.loops else DEFAULT_SAMPLES)
+    found, tail = _by_sampling(graph, theta, eta, count, seed, engine, progress)
+    if tail > 0.75 and not shown.has_moment(1):
+        raise existence.no_mean(graph)
+    missed = 0.0
+    if shown.has_moment(2) and found.samples == count and not found.caveat:
+        search = missed_mass if samples else by_importance
+        aimed = search(flat, theta, eta, seed, found.error, count)
+        if isinstance(aimed, Weighted):
+            found, tail = replace(found, value=aimed.value, error=aimed.error), 0.0
+        missed = aimed.missed if isinstance(aimed, Weighted) else aimed
+    found = _with_doubts(found, tail, missed)
+    return replace(found, caveat=existence.doubt(shown, 2) or found.caveat)
+
+
+def _by_sampling(
+    graph: Graph,
+    theta: Sequence[float],
+    eta: float | None,
+    count: int,
+    seed: int,
+    engine: str,
+    progress: Progress | None,
+) -> tuple[Expectation, float]:
+    """With the index of the samples' tail. If rounding would matter, they are taken in mpmath."""
+    noise, noisiest = monte_carlo.rounding_error(graph, theta, eta, seed)
     sample = monte_carlo.sampler(graph, theta, eta, seed, engine)
     value, error, tail = monte_carlo.summary(graph, sample, count, progress)
-    if not integrable() and (tail > 0.75 or probe_lines(graph, theta, eta, seed)):
-        raise _no_mean(graph)
     found = Expectation(value, error, "monte-carlo", count, seed)
-    if error == 0:
+    if noise <= max(error / 10, 1e-13 * abs(value)):
+        return replace(found, error=error + noise if noise > error / 100 > 0 else error), tail
+    if (most := monte_carlo.precise_samples(graph)) < min(count, _FEWEST_SAMPLES):
+        caveat = "rounding may matter more than sampling, and the program is too large for mpmath"
+        return replace(
+            found, error=error + noise if noise < math.inf else error, caveat=caveat
+        ), tail
+    sample = monte_carlo.precise_sampler(
+        graph, theta, eta, seed, digits_for(graph, theta, noisiest, eta)
+    )
+    value, error, tail = monte_carlo.summary(graph, sample, min(count, most), progress)
+    return Expectation(value, error, "monte-carlo", min(count, most), seed), tail
+
+
+def _with_doubts(found: Expectation, tail: float, missed: float) -> Expectation:
+    """`found` with whatever its samples show of their own standard error."""
+    count = found.samples or 1
+    if found.error == 0:
         caveat = f"all {count:,} samples gave one value; a rarer event would not have been seen"
-        return replace(found, error=max(abs(value), 1.0) / count, caveat=caveat)
+        return replace(found, error=max(max(abs(found.value), 1.0) / count, missed), caveat=caveat)
     if tail > 0.45:
         caveat = "a few very large samples dominate the variance, so the error may be far larger"
-        return replace(found, caveat=caveat)
+        return replace(found, error=max(found.error, missed), caveat=caveat)
+    if missed > found.error:
+        caveat = f"about {missed:.2g} of the mean lies in a region that the samples seldom reach"
+        return replace(found, error=missed, caveat=caveat)
     return found
-
-
-def _by_quadrature(
-    graph: Graph, theta: Sequence[float], eta: float | None, integrable: Callable[[], bool]
-) -> Expectation | None:
-    """None if it would take too long, or did not do well enough."""
-    budget = _QUADRATURE_WORK / max(len(graph.nodes), 25)
-    if quadrature.cost(graph) > budget:
-        return None
-    tolerance = 1e-9 if quadrature.feasible(graph) else 1e-6
-    found = quadrature.means(graph, [theta], eta, tolerance=tolerance, budget=int(budget))
-    value, error = float(found.value[0]), float(found.error[0])
-    if found.undefined_at:
-        # This raises the located error, unless it was only rounding that left the domain.
-        wide_value(graph, theta, found.undefined_at[0], eta)
-    elif math.isinf(error) and not integrable():
-        raise _no_mean(graph)
-    if math.isinf(error) or error > _GOOD_ENOUGH * found.mass[0]:
-        return None
-    return Expectation(value, error, "quadrature")
-
-
-def _no_mean(graph: Graph) -> DomainError:
-    heavy = any(not graph.trace[j].family.finite_moments for j in used_samples(graph))
-    return DomainError(
-        "the mean seems not to exist: its integral diverges, or is beyond what can be computed",
-        graph.nodes[-1].span,
-        "a Cauchy sample has no mean unless its tails are damped"
-        if heavy
-        else "look for an `exp` that outgrows the density, or a divisor that can come near 0",
-    )

@@ -127,7 +127,7 @@ def on_balls(form: Format, kind: type[Ball] = Ball) -> Arithmetic[Any]:
 
     def logistic(x: Ball) -> Ball:
         shift = x.radius if form.exp_shift is None else x.radius + form.exp_shift * abs(x.centre)
-        centre, steepest = plain["logistic"](x.centre), plain["exp"](shift - abs(x.centre))
+        centre, steepest = plain["logistic"](x.centre), plain["logistic"](shift - abs(x.centre))
         return ball(centre, (steepest + tiny) * shift + library * centre + tiny)
 
     def select(guard: Ball, m: Ball, n: Ball) -> Ball:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothppl.graph.draws import ARRAY_MATHS
+from smoothppl.graph.draws import ARRAY_MATHS, Logarithm
 from smoothppl.graph.quadrature.wide import Array
 from smoothppl.syntax.distributions import Distribution, GammaPanels
 
@@ -59,6 +59,8 @@ _FAR = np.array([1.5, 2.5, 5, 10, 30, 1e3, 1e7])
 def axis(distribution: Distribution) -> Axis:
     """The near panels of a light tail end where its density underflows."""
     family = distribution.family
+    if isinstance(distribution, Logarithm):
+        return _log_gamma(distribution.shape or 1.0)
     if isinstance(family.panels, GammaPanels):
         return _gamma(distribution.shape or 1.0)  # the exponential is gamma(1)
     one_sided = family.lowest == 0
@@ -114,6 +116,20 @@ def _gamma(k: float) -> Axis:
         lambda u: constant - u**power + (order * np.log(u) if order else 0),
         _same if power == 1 else lambda u: u**power,
         _same if power == 1 else lambda s: s ** (1 / power),
+        one_sided=True,
+    )
+
+
+def _log_gamma(k: float) -> Axis:
+    """The axis of log s. Its density falls like exp(k · log s) to the left, however small k is."""
+    left = np.array([-750, -45, -14, -4]) / k
+    steps = -(4.0 ** np.arange(max(1, round(math.log(3 / k, 4)))))
+    near = np.union1d(np.append(left, steps), np.log([1.5, 3 + k, 12 + 2 * k, 45 + 3 * k, 800]))
+    return Axis(
+        near,
+        np.append(near[0] * _FAR, np.log(800 * _FAR)),
+        (-12 / k, math.log(12 + 2 * k)),
+        lambda y: k * y - np.exp(y) - math.lgamma(k),
         one_sided=True,
     )
 

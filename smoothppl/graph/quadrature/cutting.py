@@ -56,6 +56,10 @@ def cuts(
         inner = [place for place in feature.degrees if place not in (sample, *lanes.samples)]
         if len(inner) == 1:
             by_inner.setdefault(inner[0], []).append(feature)
+        curved = len(inner) == 2 and all(feature.degrees[place] > 1 for place in inner)
+        if curved and sample in feature.degrees and feature.kind in ("jump", "step"):
+            curve = _extreme(feature, lanes, sample, inner, eta)
+            found = add(landmarks.curve_cuts(curve, feature.kind, found[:, :0], along, passes=10))
         if sample in feature.degrees and inner:
             found = add(_sliced(feature, lanes, sample, inner, found, eta))
             if feature.kind == "step" and eta and eta < 1e-3:
@@ -76,7 +80,11 @@ def feature_values(feature: Feature, lanes: Lanes, eta: float | None) -> Array:
         return node_values(feature.graph, numbers, theta, trace, eta)[-1:]
 
     values: Array = evaluate(
-        result, lanes.theta, lanes.trace(len(feature.graph.trace)), len(lanes)
+        result,
+        lanes.theta,
+        lanes.trace(len(feature.graph.trace)),
+        len(lanes),
+        digits=feature.digits,
     )[0]
     return values / eta if eta and feature.kind == "step" else values
 
@@ -122,6 +130,26 @@ def _sliced(
     return np.hstack([low, np.where(close.any(axis=1), high, np.nan)])
 
 
+def _extreme(
+    feature: Feature, lanes: Lanes, sample: int, inner: Sequence[int], eta: float | None
+) -> Curve:
+    """The feature at its extremum over the `inner` samples, as a function of `sample`.
+
+    It vanishes where a closed region, such as a small ball, begins and ends.
+    """
+    if not inner:
+        return _curve(feature, lanes, sample, eta)
+    first, *rest = inner
+
+    def at_turn(rows: Indices, s: Array) -> Array:
+        line = _extreme(feature, lanes.take(rows, {sample: s}), first, rest, eta)
+        along = axis(feature.graph.trace[first])
+        is_parabola = feature.degrees[first] == 2 and not rest
+        return landmarks.turning_value(line, len(rows), along, is_parabola)
+
+    return at_turn
+
+
 def _projections(
     group: Sequence[Feature], lanes: Lanes, sample: int, inner: int, eta: float | None
 ) -> Iterator[tuple[Kind, Curve]]:
@@ -133,10 +161,6 @@ def _projections(
     def line(feature: Feature, rows: Indices, s: Array) -> Curve:
         return _curve(feature, lanes.take(rows, {sample: s}), inner, eta)
 
-    def at_turn(feature: Feature, rows: Indices, s: Array) -> Array:
-        along = axis(feature.graph.trace[inner])
-        return landmarks.turning_value(line(feature, rows, s), len(rows), along)
-
     def at_zero(feature: Feature, other: Feature, which: int, rows: Indices, s: Array) -> Array:
         zero = landmarks.low_degree_roots(line(feature, rows, s), len(rows), feature.degrees[inner])
         found = ~np.isnan(zero[which])
@@ -145,7 +169,7 @@ def _projections(
 
     for feature in group:
         if sample in feature.degrees and feature.degrees[inner] > 1:
-            yield feature.kind, functools.partial(at_turn, feature)
+            yield feature.kind, _extreme(feature, lanes, sample, [inner], eta)
     guards = sorted(
         (f for f in group if f.kind in ("jump", "step")), key=lambda f: f.degrees[inner]
     )

@@ -25,6 +25,7 @@ _LEVELS = np.array([-37.0, -5.0, 0.0, 5.0, 37.0])
 # show a further pair of zeros beside it.
 _RUNGS = np.append(1.1 * 2.2 ** -np.arange(12), 10.0 ** -np.arange(4.5, 14, 1.5))
 _LADDER = np.concatenate([-_RUNGS, [0.0], _RUNGS])
+_ZOOM, _ZOOMS = np.linspace(-0.75, 0.75, 7), 7  # each narrows an extremum's bracket four times
 _TIGHT = 1e-13
 _TARGETS = 6  # for each lane in one pass
 
@@ -85,20 +86,39 @@ def low_degree_roots(curve: Curve, count: int, degree: float) -> Array:
     return np.where(np.isfinite(roots), roots, np.nan)
 
 
-def turning_value(curve: Curve, count: int, axis: Axis) -> Array:
+def turning_value(curve: Curve, count: int, axis: Axis, is_parabola: bool) -> Array:
     """A feature's value at the extremum that is nearest to 0; NaN where it has none."""
     lanes = np.arange(count)
+    if is_parabola:
+        s = np.broadcast_to([-1.0, 0.0, 1.0], (count, 3))
+        return _on_table(curve, lanes, _vertex(s, _on_table(curve, lanes, s), np.inf))[:, 0]
     scan = axis.scan[(axis.scan >= axis.bulk[0] - 5) & (axis.scan <= axis.bulk[1] + 5)]
     g = _on_table(curve, lanes, np.broadcast_to(scan, (count, len(scan))))
     rise = np.diff(g, axis=1)
-    heights = np.where(rise[:, 1:] * rise[:, :-1] < 0, np.abs(g[:, 1:-1]), np.inf)
+    turns = (rise[:, 1:] * rise[:, :-1] <= 0) & (rise[:, :-1] != 0)
+    heights = np.where(turns, np.abs(g[:, 1:-1]), np.inf)
     at = heights.argmin(axis=1)
-    s = np.where(np.isfinite(heights[lanes, at]), scan[at + 1], np.nan)[:, None]
-    step = (scan[at + 2] - scan[at])[:, None] / 2
-    for shrink in (1, 0.1, 0.01):  # Newton's method, by differences
-        left, middle, right = _on_table(curve, lanes, s + shrink * step * [-1, 0, 1]).T[:, :, None]
-        s = s + step * np.clip(shrink * (left - right) / (2 * (left + right - 2 * middle)), -1, 1)
-    return _on_table(curve, lanes, s)[:, 0]
+    upwards = -np.sign(rise[lanes, at])[:, None]  # 1 at a minimum
+    s = np.where(np.isfinite(heights[lanes, at]), (scan[at + 2] + scan[at]) / 2, np.nan)[:, None]
+    reach = (scan[at + 2] - scan[at])[:, None] / 2
+    # Close in by comparisons alone: Newton's method stalls in a flat valley, and at a kink.
+    for _ in range(_ZOOMS):
+        tried = s + reach * _ZOOM
+        best = np.nan_to_num(upwards * _on_table(curve, lanes, tried), nan=np.inf).argmin(axis=1)
+        s, reach = tried[lanes, best, None], reach / 4
+    tried = s + reach * [-1.0, 0.0, 1.0]
+    g = _on_table(curve, lanes, tried)
+    last = np.hstack([g, _on_table(curve, lanes, _vertex(tried, g, 1.0))])
+    least: Array = np.fmin.reduce(upwards * last, axis=1)
+    return least * upwards[:, 0]
+
+
+def _vertex(s: Array, g: Array, most: float) -> Array:
+    """Of the parabola through three evenly spaced points, at `most` so many spaces off centre."""
+    left, middle, right = g.T[:, :, None]
+    shift = np.clip((left - right) / (2 * (left + right - 2 * middle)), -most, most)
+    vertex: Array = s[:, 1:2] + (s[:, 2:] - s[:, 1:2]) * shift
+    return np.where(np.isfinite(vertex), vertex, np.nan)
 
 
 def packed(table: Array) -> Array:

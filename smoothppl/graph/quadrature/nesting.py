@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smoothppl.graph.draws import Logarithm
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.quadrature import structure
+from smoothppl.graph.quadrature import noise, structure
 from smoothppl.graph.quadrature.axes import axis, gauss_rule
 from smoothppl.graph.quadrature.cutting import Lanes, cuts
 from smoothppl.graph.quadrature.landmarks import Indices
 from smoothppl.graph.quadrature.panels import ERROR, MASS, VALUE, Effort, integrate_axis
 from smoothppl.graph.quadrature.wide import Array, Integrand, evaluate
+from smoothppl.graph.stable_forms import stable_graph
 from smoothppl.semantics.numbers import Arithmetic
 
 _MOST_SAMPLES = 16
 _POINTS_ON_AN_AXIS = 200  # about as many as an adaptive rule takes
 _LANES = 1500  # integrated at a time, to bound the memory
+_WITNESSES = 3
 _ROUNDING = 1e-14  # of the mass
 _LOG_SMALLEST = -745.0  # a density below this is 0 as a float
 
@@ -39,6 +42,9 @@ class Integral:
     error: Array
     mass: Array  # the mean of the absolute value, to which the tolerance is relative
     undefined_at: dict[int, list[float]]  # by row: a trace at which the integrand is undefined
+    # If it was asked for: the mean rounding error, and the traces at which it was largest.
+    noise: Array | None = None
+    noisiest: Sequence[list[float]] = ()
 
 
 def cost(graph: Graph, power: int = 1) -> float:
@@ -56,10 +62,10 @@ def feasible(graph: Graph, power: int = 1) -> bool:
 
 def means(graph: Graph, thetas: ArrayLike, eta: float | None, **options: Any) -> Integral:
     """E[⟦M⟧η(θ, s)] for each row θ of `thetas`. `eta` None is the exact program."""
-    graph = keep_logarithms(graph)
+    stable = stable_graph(graph, eta is not None, logarithmic_draws=False)
 
     def value(numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]) -> list[Any]:
-        return node_values(graph, numbers, theta, trace, eta)[-1:]
+        return node_values(stable, numbers, theta, trace, eta)[-1:]
 
     found = integrate(graph, thetas, eta, value, **options)
     return replace(found, value=found.value[:, 0], error=found.error[:, 0], mass=found.mass[:, 0])
@@ -89,6 +95,8 @@ def integrate(
     tolerance: float = 1e-8,
     absolute: float = 0.0,
     budget: int = 3_000_000,
+    noisy: bool = False,
+    digits: int | None = None,
 ) -> Integral:
     """The mean of each result of `integrand(numbers, theta, trace)`, for each row of `thetas`.
 
@@ -96,19 +104,32 @@ def integrate(
     degree `power` at most, in the graph's result and its derivatives, and compute with the
     operations of `numbers` alone. Refinement stops when the error is below `tolerance` times the
     mass plus `absolute`, or after `budget` evaluations for each θ.
+
+    The error leaves out the integrand's own rounding. `noisy` asks for that too, at about three
+    times the cost; with `digits` the integrand is computed in mpmath instead.
     """
     points = np.atleast_2d(np.asarray(thetas, dtype=float))
     graph = keep_logarithms(graph)
     hard, easy = structure.split_samples(graph, power)
-    features = structure.features(graph, smoothed=eta is not None)
+    graph = structure.in_logarithms(graph, hard)
+    logarithmic = [isinstance(distribution, Logarithm) for distribution in graph.trace]
+    if any(logarithmic):
+        graph, integrand = keep_logarithms(graph), _of_logarithms(integrand, logarithmic)
+    integrand = noise.with_noise(integrand) if noisy else integrand
+    features = structure.features(graph, eta is not None, digits)
     # A feature is easiest to locate on the innermost axis if it is affine there.
     hard.sort(key=lambda place: -sum(f.degrees.get(place, 0) > 1 for f in features))
     grows = any(feature.kind == "peak" for feature in features)
-    effort = Effort(tolerance, absolute, budget * len(points), len(hard), grows)
+    effort = Effort(tolerance, absolute, budget * len(points), len(hard), grows, noisy)
     undefined_at: dict[int, list[float]] = {}
+    noisiest: list[tuple[float, float, list[float]]] = []
     rules = [zip(*gauss_rule(graph.trace[place], n), strict=True) for place, n in easy.items()]
     grid = np.array(list(itertools.product(*rules))).reshape(math.prod(easy.values()), len(easy), 2)
     weights = grid[:, :, 1].prod(axis=1)
+
+    def samples_at(trace: Sequence[Array], point: int) -> list[float]:
+        drawn = np.array([x[point] for x in trace])
+        return np.where(logarithmic, np.maximum(np.exp(drawn), math.ulp(0)), drawn).tolist()  # type: ignore[no-any-return]
 
     def at_points(lanes: Lanes, log_weight: Array) -> Array:
         if easy:
@@ -116,14 +137,18 @@ def integrate(
             more = {place: np.tile(grid[:, i, 0], len(lanes)) for i, place in enumerate(easy)}
             lanes, log_weight = lanes.take(rows, more), log_weight[rows]
         trace = lanes.trace(len(graph.trace))
-        values = evaluate(integrand, lanes.theta, trace, len(lanes), log_weight)
+        values = evaluate(integrand, lanes.theta, trace, len(lanes), log_weight, digits)
         effort.remaining -= len(lanes)
+        if noisy and (worst := noise.tidy(values, log_weight)) is not None:
+            noisiest.append((-values[-1, worst], log_weight[worst], samples_at(trace, worst)))
         if (undefined := np.isnan(values)).any():
-            values[undefined & (log_weight < _LOG_SMALLEST)] = 0
+            values[
+                undefined & (log_weight < (noise.LOG_NEGLIGIBLE if digits else _LOG_SMALLEST))
+            ] = 0
             bad = np.flatnonzero(np.isnan(values).any(axis=0))
             bad = bad[np.argsort(-log_weight[bad])]
             for row, first in zip(*np.unique(lanes.origin[bad], return_index=True), strict=True):
-                undefined_at.setdefault(int(row), [float(x[bad[first]]) for x in trace])
+                undefined_at.setdefault(int(row), samples_at(trace, bad[first]))
         if not easy:
             return values[None]
         values = values.reshape(len(values), -1, len(grid))
@@ -153,6 +178,28 @@ def integrate(
         mass = np.abs(value) if len(found) == 1 else found[MASS].T
         error = _ROUNDING * mass + (0 if len(found) == 1 else found[ERROR].T)
         known = np.isfinite(value + error)
+    whole = np.where(known, value, np.nan), np.where(known, error, np.inf), mass
+    if not noisy:
+        return Integral(*whole, undefined_at)
+    value_, error_, mass_ = (x[:, :-1] for x in whole)
+    traces = [trace for *_, trace in sorted(noisiest)[:_WITNESSES]]
     return Integral(
-        np.where(known, value, np.nan), np.where(known, error, np.inf), mass, undefined_at
+        value_,
+        error_,
+        mass_,
+        undefined_at,
+        np.nan_to_num(value[:, -1], nan=np.inf, posinf=np.inf),
+        traces,
     )
+
+
+def _of_logarithms(integrand: Integrand, logarithmic: Sequence[bool]) -> Integrand:
+    def results(
+        numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]
+    ) -> Sequence[Any]:
+        pairs = zip(trace, logarithmic, strict=True)
+        return integrand(
+            numbers, theta, [numbers.apply("exp", (x,)) if log else x for x, log in pairs]
+        )
+
+    return results

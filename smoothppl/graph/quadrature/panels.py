@@ -48,6 +48,7 @@ class Effort:
     remaining: int
     axes: int  # how many are nested
     grows: bool  # whether the integrand might outgrow a light tail
+    noisy: bool = False  # whether the last result is the rounding error of the others
 
 
 def integrate_axis(
@@ -60,7 +61,7 @@ def integrate_axis(
     """
     count = len(cuts)
     lane, low, high, beyond = _first_panels(sampler, axis, cuts, effort.grows)
-    panels = _rule(sampler, lane, low, high)
+    panels = _rule(sampler, lane, low, high, effort.noisy)
     # A cut is itself rounded, which matters beside a narrow panel.
     blur = panels[MASS] * _ROUNDING * np.abs(low) / (high - low)
     if effort.grows and depth == 0 and effort.axes > 1:
@@ -76,6 +77,8 @@ def integrate_axis(
         allowed = effort.relative * np.maximum(total[MASS], 0.05 * _largest(total[MASS], groups))
         # An inner error is noise to the rule outside it, and so must be smaller.
         allowed = 0.1**depth * (allowed + effort.absolute) + 1e-300
+        if effort.noisy:
+            allowed = allowed + total[VALUE, -1]
         sizes = np.bincount(lane, minlength=count)
         open_ = (total[ERROR] > allowed) & np.isfinite(total[ERROR]) & (sizes < _MOST_PANELS)
         share = np.where(open_, np.maximum(allowed, 0.1 * total[ERROR]) / sizes, np.inf)
@@ -88,7 +91,7 @@ def integrate_axis(
         parts = 4 if split.sum() < 20 else 2
         edges = np.linspace(low[split], high[split], parts + 1)
         new = np.tile(lane[split], parts), edges[:-1].ravel(), edges[1:].ravel()
-        pieces = _rule(sampler, *new)
+        pieces = _rule(sampler, *new, effort.noisy)
         # Beside a singularity that is not integrable, a piece holds as much as the whole panel.
         lighter = (pieces[MASS] <= 0.8 * np.tile(panels[MASS][:, split], parts)).all(axis=0)
         streaks = np.where(lighter, 0, np.tile(streak[split], parts) + 1)
@@ -112,8 +115,8 @@ def _largest(masses: Array, groups: Indices) -> Array:
     return tops[:, groups]
 
 
-def _rule(sampler: Sampler, lane: Indices, low: Array, high: Array) -> Array:
-    """An estimate for each panel."""
+def _rule(sampler: Sampler, lane: Indices, low: Array, high: Array, noisy: bool) -> Array:
+    """An estimate for each panel. That of the noise is rough, and is never refined."""
     radius = (high - low) / 2
     u = (low + radius)[:, None] + radius[:, None] * _NODES
     found = sampler(np.repeat(lane, len(_NODES)), u.ravel())
@@ -124,6 +127,8 @@ def _rule(sampler: Sampler, lane: Indices, low: Array, high: Array) -> Array:
         mass = np.abs(values) @ _KRONROD
     else:
         mass, error = found[MASS] @ _KRONROD, error + found[ERROR] @ _KRONROD
+    if noisy:
+        error[-1] = mass[-1] = 0
     return np.stack([values @ _KRONROD * radius, error * radius, mass * radius])
 
 

@@ -5,13 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from smoothppl.graph.draws import Logarithm
 from smoothppl.graph.nodes import Builder, Graph
+from smoothppl.syntax.distributions import GammaPanels
 
 # "jump": a factor of an exact guard. "step": a smoothed guard. "pole": a factor of the operand
 # of `log` or `inv`. "peak": the operand of `exp`.
 Kind = Literal["jump", "step", "pole", "peak"]
 
 _HIGHEST_DEGREE = 40  # beyond it a polynomial is integrated like any other function
+_UNDERFLOWING, _NEVER_SMALL = (
+    0.1,
+    8,
+)  # gamma shapes below the first underflow; past the second, no pole matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,7 @@ class Feature:
     kind: Kind
     graph: Graph
     degrees: Mapping[int, float]
+    digits: int | None = None  # with which to compute it, if floats will not do
 
 
 def sample_degrees(graph: Graph) -> list[Mapping[int, float]]:
@@ -54,7 +61,34 @@ def split_samples(graph: Graph, power: int = 1) -> tuple[list[int], dict[int, in
     return hard, easy
 
 
-def features(graph: Graph, smoothed: bool) -> list[Feature]:
+def in_logarithms(graph: Graph, hard: Sequence[int]) -> Graph:
+    """`graph` with some positive samples written as exp(y), where y is drawn as a `Logarithm`.
+
+    They are those of `hard` that may underflow, and those at whose 0 the graph has a pole.
+    """
+    divisors = (node.operands[0] for node in graph.nodes if node.op in ("log", "inv"))
+    poles = (graph.nodes[i] for divisor in divisors for i in _factors(graph, divisor))
+    singular = {node.value for node in poles if node.op == "sample"}
+    trace = list(graph.trace)
+    for place in hard:
+        limit = _NEVER_SMALL if place in singular else _UNDERFLOWING
+        if (
+            isinstance(trace[place].family.panels, GammaPanels)
+            and (trace[place].shape or 1) < limit
+        ):
+            trace[place] = Logarithm(trace[place].name, trace[place].shape)
+    if tuple(trace) == graph.trace:
+        return graph
+    builder = Builder()
+    new: list[int] = []
+    for op, operands, value, span in graph.nodes:
+        new.append(builder.node(op, tuple(new[i] for i in operands), value, span))
+        if op == "sample" and isinstance(trace[int(value)], Logarithm):
+            new[-1] = builder.apply("exp", (new[-1],), span)
+    return builder.finish(new[-1], graph.params, trace)
+
+
+def features(graph: Graph, smoothed: bool, digits: int | None = None) -> list[Feature]:
     """Every feature that depends on a sample, each after those on which it depends."""
     found: set[tuple[int, Kind]] = set()
     for op, operands, _, _ in graph.nodes:
@@ -67,7 +101,7 @@ def features(graph: Graph, smoothed: bool) -> list[Feature]:
             found.update((factor, kind) for factor in _factors(graph, operands[0]))
     degrees = sample_degrees(graph)
     return [
-        Feature(kind, subgraph(graph, index), degrees[index])
+        Feature(kind, subgraph(graph, index), degrees[index], digits)
         for index, kind in sorted(found)
         if degrees[index]
     ]

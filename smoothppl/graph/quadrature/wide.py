@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smoothppl.semantics.numbers import Arithmetic, batches
+from smoothppl.semantics.numbers import Arithmetic, batches, precise
 
 Array = NDArray[np.float64]
 
@@ -41,6 +41,33 @@ class Wide:
     def __mul__(self, other: "Wide") -> "Wide":
         return _wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
+    def __neg__(self) -> "Wide":
+        return Wide(-self.mantissa, self.exponent)
+
+    def __abs__(self) -> "Wide":
+        return Wide(np.abs(self.mantissa), self.exponent)
+
+    def __sub__(self, other: "Wide") -> "Wide":
+        return self + -other
+
+    def __truediv__(self, other: "Wide") -> "Wide":
+        return self * _inv(other)
+
+    def __lt__(self, other: "Wide") -> Any:
+        return (self - other).mantissa < 0
+
+    def __eq__(self, other: Any) -> Any:
+        return (self.mantissa == other.mantissa) & (self.exponent == other.exponent)
+
+    def __ne__(self, other: Any) -> Any:
+        return np.logical_not(self == other)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+def where(test: Any, a: Wide, b: Wide) -> Wide:
+    return Wide(np.where(test, a.mantissa, b.mantissa), np.where(test, a.exponent, b.exponent))
+
 
 def _wide(mantissa: Any, exponent: Any = 0.0) -> Wide:
     fraction, shift = np.frexp(mantissa)
@@ -60,7 +87,9 @@ def _exp(x: Any) -> Wide:
 
 
 def _log(x: Wide) -> Wide:
-    return _wide(np.log(np.where(x.mantissa > 0, x.mantissa, np.nan)) + x.exponent * _LOG_2)
+    shift = np.where(x.exponent == 1, 0.0, x.exponent)  # just above 1, the two parts would cancel
+    near_one = _scaled(x, -shift)
+    return _wide(np.log(np.where(near_one > 0, near_one, np.nan)) + shift * _LOG_2)
 
 
 def _inv(x: Wide) -> Wide:
@@ -79,7 +108,7 @@ WIDE: Arithmetic[Wide] = Arithmetic(
     {
         "add": Wide.__add__,
         "mul": Wide.__mul__,
-        "neg": lambda x: Wide(-x.mantissa, x.exponent),
+        "neg": Wide.__neg__,
         "inv": _inv,
         "exp": lambda x: _exp(_scaled(x)),
         "log": _log,
@@ -105,8 +134,15 @@ def evaluate(
     trace: Sequence[Array],
     size: int,
     log_weight: Array | None = None,
+    digits: int | None = None,
 ) -> Array:
-    """`integrand` times exp(`log_weight`) at `size` points: a row for each of its results."""
+    """`integrand` times exp(`log_weight`) at `size` points: a row for each of its results.
+
+    With no weight, a result too small for a float keeps its sign. With `digits` it runs in mpmath,
+    which is several hundred times slower.
+    """
+    if digits:
+        return _precisely(integrand, theta, trace, size, log_weight, digits)
     blocks = []
     with np.errstate(all="ignore"):
         for start in range(0, size, _BLOCK):
@@ -124,9 +160,33 @@ def evaluate(
         for start in range(0, len(lost), _BLOCK):
             at = lost[start : start + _BLOCK]
             results = integrand(WIDE, [_wide(x[at]) for x in theta], [_wide(x[at]) for x in trace])
-            weight = _wide(1.0) if log_weight is None else _exp(log_weight[at])
-            values[:, at] = _rows([_scaled(x * weight) for x in results], len(at))
+            if log_weight is None:
+                rows = [_scaled(Wide(x.mantissa, np.fmax(x.exponent, -1073))) for x in results]
+            else:
+                rows = [_scaled(x * _exp(log_weight[at])) for x in results]
+            values[:, at] = _rows(rows, len(at))
     return values
+
+
+def _precisely(
+    integrand: Integrand,
+    theta: Sequence[Array],
+    trace: Sequence[Array],
+    size: int,
+    log_weight: Array | None,
+    digits: int,
+) -> Array:
+    scalars = precise(digits)
+    arities = {"add": 2, "mul": 2, "select": 3}
+    table = {op: np.frompyfunc(f, arities.get(op, 1), 1) for op, f in scalars.operations.items()}
+    lift = np.frompyfunc(scalars.lift, 1, 1)
+    with np.errstate(all="ignore"):
+        point, draws = ([lift(x) for x in xs] for xs in (theta, trace))
+        results = integrand(Arithmetic(scalars.lift, table), point, draws)
+        if log_weight is not None:
+            weight = table["exp"](lift(log_weight))
+            results = [table["mul"](x, weight) for x in results]
+        return _rows(results, size)
 
 
 def _rows(results: Sequence[Any], size: int) -> Array:

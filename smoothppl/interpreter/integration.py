@@ -1,0 +1,124 @@
+"""The mean at one θ by quadrature, where that is affordable and its error can be believed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from smoothppl.graph import quadrature
+from smoothppl.graph.balls.arithmetic import through_product
+from smoothppl.graph.nodes import Graph
+from smoothppl.graph.quadrature.pieces import Plan, graphs_of, in_pieces
+from smoothppl.graph.quadrature.structure import split_samples, used_samples
+from smoothppl.interpreter import monte_carlo
+from smoothppl.interpreter.digits import Task, digits_for, settle
+from smoothppl.interpreter.rare_regions import Weighted, by_importance
+
+# Work is counted in evaluations of one node.
+WORK = 4e8  # a second or two
+_NOISY_WORK = 4e7  # up to this, every point's rounding error is followed
+_PRECISE_WORK = 3e6  # in mpmath: some seconds
+
+_GOOD_ENOUGH = 1e-4  # of the mean absolute value; past it, sampling does as well
+_BETTER_THAN_NOTHING = 0.1  # where sampling has no standard error
+_NOISE = 1e-10  # of the mean absolute value; past it, more digits are used
+_CHECKING_SAMPLES = 40_000
+
+
+@dataclass(frozen=True)
+class Mean:
+    """`error` is ∞ if the integral seems to diverge. `mass` is about the mean absolute value."""
+
+    value: float
+    error: float
+    mass: float
+
+
+def by_quadrature(
+    graph: Graph, theta: Sequence[float], eta: float | None, *, has_variance: bool
+) -> Mean | None:
+    """None if it would take too long, or did not do well enough. A domain error is raised."""
+    plan = in_pieces(graph)
+    found = _of_plan(plan, theta, eta) if _work(plan) <= WORK else None
+    if not isinstance(plan, Graph) and _work(graph) <= WORK:
+        # Pieces may cancel, or diverge where the whole does not.
+        failed = found is None or math.isinf(found.error)
+        if (
+            found is None
+            or failed
+            or (found.error > 1e-6 * abs(found.value) and quadrature.feasible(graph))
+        ):
+            whole = _of_graph(graph, theta, eta)
+            found = whole if failed or (whole and found and whole.error < found.error) else found
+    elif not isinstance(plan, Graph) and found and math.isinf(found.error):
+        return None
+    share = _GOOD_ENOUGH if has_variance else _BETTER_THAN_NOTHING
+    return (
+        found if found and (math.isinf(found.error) or found.error <= share * found.mass) else None
+    )
+
+
+def _work(plan: Plan) -> float:
+    return sum(quadrature.cost(graph) * max(len(graph.nodes), 25) for graph in graphs_of(plan))
+
+
+def _of_plan(plan: Plan, theta: Sequence[float], eta: float | None) -> Mean | None:
+    if isinstance(plan, Graph):
+        return _of_graph(plan, theta, eta)
+    total: Mean | None = None
+    for part in plan.parts:
+        if total and plan.op == "mul" and not total.mass:
+            return None  # a branch that is never taken need not even be defined
+        found = _of_plan(part, theta, eta)
+        if found is None or math.isinf(found.error):
+            return found
+        total = found if total is None else _combined(plan.op, total, found)
+    return total if total and math.isfinite(total.value + total.error) else None
+
+
+def _combined(op: str, a: Mean, b: Mean) -> Mean:
+    if op == "add":
+        value, error, mass = a.value + b.value, a.error + b.error, a.mass + b.mass
+    else:
+        error = through_product(abs(a.value), a.error, abs(b.value), b.error)
+        value, mass = a.value * b.value, a.mass * b.mass
+    return Mean(value, error + math.ulp(value), mass)
+
+
+def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean | None:
+    if not used_samples(graph):
+        exact = settle(Task(lambda: graph, theta, [1.0] * len(graph.trace), eta))
+        return Mean(exact.numbers[0], exact.errors[0], abs(exact.numbers[0]))
+    size = max(len(graph.nodes), 25)
+    tolerance = 1e-9 if quadrature.feasible(graph) else 1e-6
+    noisy = _work(graph) <= _NOISY_WORK
+    options = {"tolerance": tolerance, "budget": int(WORK / size / (3 if noisy else 1))}
+    found = quadrature.means(graph, [theta], eta, noisy=noisy, **options)
+    if found.noise is None:
+        noise, noisiest = monte_carlo.rounding_error(graph, theta, eta, seed=0)
+    else:
+        noise, noisiest = float(found.noise[0]), found.noisiest
+    if found.undefined_at:
+        # This raises the located error, unless it was only rounding that left the domain.
+        settle(Task(lambda: graph, theta, found.undefined_at[0], eta))
+        return None
+    if noise > _NOISE * found.mass[0] and _work(graph) <= _PRECISE_WORK:
+        options = {"tolerance": 1e-9 if len(split_samples(graph)[0]) < 2 else 1e-5}
+        options |= {
+            "budget": int(_PRECISE_WORK / size),
+            "digits": digits_for(graph, theta, noisiest, eta),
+        }
+        found, noise = quadrature.means(graph, [theta], eta, **options), 0.0
+    if found.undefined_at or (math.isinf(noise) and math.isfinite(found.error[0])):
+        return None
+    mean = Mean(float(found.value[0]), float(found.error[0]) + noise, float(found.mass[0]))
+    return mean if math.isinf(mean.error) or _has_seen_all(graph, theta, eta, mean) else None
+
+
+def _has_seen_all(graph: Graph, theta: Sequence[float], eta: float | None, mean: Mean) -> bool:
+    """On several axes a small region can lie between the cuts. A search for one must agree."""
+    if len(split_samples(graph)[0]) < 2:
+        return True
+    aimed = by_importance(graph, theta, eta, 0, None, _CHECKING_SAMPLES)
+    if not isinstance(aimed, Weighted):
+        return True
+    return abs(aimed.value - mean.value) <= 5 * aimed.error + 2 * aimed.missed + mean.error
