@@ -88,10 +88,11 @@ def settle(task: Task, meaning: Meaning | None = None) -> Settled:
 def digits_for(
     graph: Graph, theta: Sequence[float], traces: Sequence[list[float]], eta: float | None
 ) -> int:
-    """Enough for the graph's stable form at each of `traces`, with some to spare."""
+    """Enough for the graph's stable form at each of `traces`, with 10 or more to spare."""
     stable = _stable(Task(lambda: graph, theta, [], eta))
-    needed = [settle(Task(lambda: stable, theta, trace, eta)).digits for trace in traces]
-    return max([_FLOAT_DIGITS, *needed]) + _SPARE_DIGITS[0]
+    tasks = (Task(lambda: stable, theta, trace, eta, digits=_FLOAT_DIGITS) for trace in traces)
+    needed = [settle(task).digits for task in tasks]
+    return max(needed, default=WIDE_DIGITS)
 
 
 def _attempts(task: Task, meaning: Meaning | None) -> Iterator[_Attempt]:

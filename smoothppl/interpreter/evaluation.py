@@ -12,6 +12,7 @@ from smoothppl.interpreter.delayed_substitution import reduce_any_size
 from smoothppl.interpreter.digits import Meaning, Settled, Task, settle
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
+from smoothppl.interpreter.marked_terms import check_trace
 from smoothppl.interpreter.pipeline import derivation_of, rolled_graph_of, trace_of
 from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.semantics.denotational import denote
@@ -135,6 +136,7 @@ def _task(
     if digits is not None:
         digits = inputs.whole_number(digits, "digits", most=MOST_DIGITS)
     theta = inputs.theta_from(program, params)
+    check_trace(program, theta, trace)
     return Task(lambda: rolled_graph_of(program), theta, trace, eta, gradient, digits)
 
 

@@ -12,6 +12,7 @@ from smoothppl.interpreter import existence, inputs, monte_carlo
 from smoothppl.interpreter.digits import Task, digits_for, settle
 from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
 from smoothppl.interpreter.integration import by_quadrature
+from smoothppl.interpreter.marked_terms import Truncation, support_fault, truncation_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.interpreter.rare_regions import Weighted, by_importance, missed_mass
@@ -24,6 +25,8 @@ DEFAULT_SAMPLES = 100_000
 _SAMPLING_WORK, _FEWEST_SAMPLES = 1e10, 400  # by default, a program with much data draws fewer
 _SHORT_LOOPS = 50_000  # up to this for one sample, a loop is written out, for quadrature's sake
 
+_CUT_OFF = "the result depends on a cut-off call"
+
 Progress = Callable[[int, int], None]
 
 
@@ -31,7 +34,8 @@ Progress = Callable[[int, int], None]
 class Expectation:
     """`error` estimates a bound for quadrature, and is one standard error for Monte Carlo.
 
-    `caveat`, if there is one, is a reason to doubt the value or that error. The gradient and its
+    `caveat`, if there is one, is a reason to doubt the value or that error. `cut_off` says how
+    likely a recursion is to reach its depth, in a program that has one. The gradient and its
     error are by parameter name, and are there only if they were asked for.
     """
 
@@ -41,6 +45,7 @@ class Expectation:
     samples: int | None = None
     seed: int | None = None
     caveat: str | None = None
+    cut_off: Truncation | None = None
     gradient: dict[str, Any] | None = field(default=None, hash=False)
     gradient_error: dict[str, Any] | None = field(default=None, hash=False)
 
@@ -48,8 +53,9 @@ class Expectation:
         return self.value
 
     def as_json(self) -> dict[str, Any]:
-        wanted = self.gradient is not None
-        return {key: x for key, x in vars(self).items() if wanted or "gradient" not in key}
+        found = {key: x for key, x in vars(self).items() if x is not None or "grad" not in key}
+        cut_off = found.pop("cut_off", None)
+        return found | {"cut_off_probability": cut_off and cut_off.probability}
 
     def __str__(self) -> str:
         how = self.method
@@ -63,6 +69,8 @@ class Expectation:
                 lines += [f"∂/∂{name}[{i}]  {_with_error(*pair)}" for i, pair in pairs]
             else:
                 lines.append(f"∂/∂{name}  {_with_error(slope, error)}")
+        if self.cut_off and _CUT_OFF not in (self.caveat or ""):
+            lines.append(f"depends on a cut-off call: {self.cut_off}")
         return "\n".join(lines + ([f"caveat: {self.caveat}"] if self.caveat else []))
 
     __repr__ = __str__
@@ -96,6 +104,9 @@ def expect(
     if samples is not None:
         samples = inputs.whole_number(samples, "the number of samples", least=2)
     warn_unless_total(program)
+    if fault := support_fault(program, theta, seed):
+        raise fault
+    cut_off = truncation_of(program, theta, seed)
     found = estimate(
         graph,
         theta,
@@ -108,7 +119,8 @@ def expect(
     )
     if found.caveat:
         warnings.warn(ProgramWarning(located(found.caveat, None)), stacklevel=2)
-    return found
+    caveats = found.caveat, cut_off and cut_off.warning and f"{_CUT_OFF}: {cut_off}"
+    return replace(found, cut_off=cut_off, caveat="; ".join(filter(None, caveats)) or None)
 
 
 def estimate(

@@ -101,7 +101,8 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
         # This raises the located error, unless it was only rounding that left the domain.
         settle(Task(lambda: graph, theta, found.undefined_at[0], eta))
         return None
-    if noise > _NOISE * found.mass[0] and _work(graph) <= _PRECISE_WORK:
+    share = _NOISE if math.isfinite(found.error[0]) else _GOOD_ENOUGH
+    if noise > share * found.mass[0] and _work(graph) <= _PRECISE_WORK:
         options = {"tolerance": 1e-9 if len(split_samples(graph)[0]) < 2 else 1e-5}
         options |= {
             "budget": int(_PRECISE_WORK / size),

@@ -113,9 +113,12 @@ def test_samples_that_all_agree_do_not_give_an_error_of_zero():
     assert found.error > mp.ncdf(-6)
 
 
-def test_a_heavy_tail_has_a_caveat():
+def test_a_heavy_tail_has_a_caveat_under_plain_sampling_and_is_otherwise_aimed_at():
+    program = sp.parse(f"{COIN} + exp(3 * sample normal)")
     with pytest.warns(sp.ProgramWarning, match="far larger"):
-        sp.expect(sp.parse(f"{COIN} + exp(2 * sample normal)"), seed=0, engine="autograd")
+        sp.expect(program, samples=100_000, seed=0, engine="autograd")
+    found = sp.expect(program, seed=0, engine="autograd")
+    assert abs(found.value - 0.5 - math.exp(4.5)) < 5 * found.error < 5 and not found.caveat
 
 
 @pytest.mark.parametrize(

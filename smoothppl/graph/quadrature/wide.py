@@ -114,6 +114,7 @@ WIDE: Arithmetic[Wide] = Arithmetic(
         "log": _log,
         "logistic": lambda x: _inv(_wide(1.0) + _exp(-_scaled(x))),
         "select": _select,
+        "chain": lambda weight, slope: where(weight.mantissa == 0, weight, weight * slope),
     },
 )
 
