@@ -55,6 +55,7 @@ class Tally:
     refuted_at: int | None = None
     witness: Witness | None = None
     flaky: bool = False
+    choices: tuple[Any, ...] = ()  # from which Hypothesis makes the witness again
     terms: int = 0  # whose features were counted
     features: Counter[str] = field(default_factory=Counter)
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from smoothppl.properties.second_opinion import declarative_rules
-from smoothppl.properties.second_opinion.skeletons import SkeletonOutline, Skeleton, TooHard
+from smoothppl.properties.second_opinion.skeletons import Skeleton, SkeletonOutline, TooHard
 from smoothppl.syntax.terms import (
     App,
     Const,
