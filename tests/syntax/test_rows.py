@@ -53,6 +53,7 @@ ROLLED = {
     "let f u = sum i in 0..n of u * x[i]; f (f t)": T * X.sum() ** 2,
     "sum i in 0..n of (x[i] - mean(x)) / sd(x) * y[i]": (X - X.mean()) / X.std(ddof=1) @ Y,
     "data s = sum i in 0..n of x[i]^2; data v = [x[0..5], x]; s * t + v[n + 4]": T * X @ X + X[-1],
+    "let u[i in 0..n] = 2 * x[i]; t * mean(u) + mean(repeat(n, 3))": 2 * T * X.mean() + 3,
     "sum i in 0..n of z": N * Z,
 }
 
@@ -75,6 +76,16 @@ def test_a_sum_that_draws_is_unrolled(body):
     program = on_data(body, 200)
     assert len(sp.check(program).trace) == 201
     assert value(program) == pytest.approx(Z * X[:200].sum())
+
+
+def test_a_long_let_is_computed_once_for_each_use():
+    doubling = "".join(f"let v{k + 1}[i in 0..n] = v{k}[i] + v{k}[i];" for k in range(20))
+    program = on_data(f"let v0[i in 0..n] = x[i] * t; {doubling} sum i in 0..n of v20[i]", 1000)
+    assert value(program) == pytest.approx(2**20 * T * X[:1000].sum())
+    levels = on_data("let a[j in 0..300] = exp(t * j / 300); sum i in 0..n of a[mod(i, 300)]")
+    graph = rolled_graph_of(levels)
+    assert [graph.nodes[i].op for i in graph.loops[graph.output].body] == ["pick"]
+    assert value(levels) == pytest.approx(np.exp(T * (np.arange(N) % 300) / 300).sum())
 
 
 def test_a_loop_within_itself():

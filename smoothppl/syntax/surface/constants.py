@@ -4,7 +4,7 @@ import math
 import operator
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from smoothppl.syntax.columns import Array, Turns
 from smoothppl.syntax.errors import InputError
@@ -21,7 +21,13 @@ from smoothppl.syntax.surface.forms import (
     spine,
 )
 from smoothppl.syntax.surface.rows_values import LONG, Varying, all_rows, floor, row_by_row
-from smoothppl.syntax.surface.rows_vectors import Pick, array_of, element_by_row, vector_of
+from smoothppl.syntax.surface.rows_vectors import (
+    LongElements,
+    Pick,
+    array_of,
+    element_by_row,
+    vector_of,
+)
 from smoothppl.syntax.terms import Prim
 
 __all__ = ["BUILTINS", "Constants", "NotConstant", "vector_of"]
@@ -146,8 +152,8 @@ class Constants:
         value = self.value(form, scope)
         if not isinstance(value, Vector):
             return self._as_number(value, form)
-        if (array := array_of(value)) is not None:
-            return array
+        if isinstance(long := cast(object, value.elements), LongElements):
+            return long.numbers()
         self.budget.spend(len(value.elements), form.span)
         return [self._as_number(value.elements[i], form) for i in sorted(value.elements)]
 
@@ -236,9 +242,13 @@ class Constants:
             count, value = self.whole(arguments[0], scope), self.number(arguments[1], scope)
             if name == "times":
                 return self._checked(operator.mul, [count, value], form)
-            self._charge(10 * max(0, count), form)
-            self.budget.spend(max(0, count) if isinstance(value, Varying) else 0, form.span)
-            return vector_of([value] * max(0, count))
+            if count < LONG or isinstance(value, Varying):
+                self.budget.spend(max(0, count), form.span)
+                return vector_of([value] * max(0, count))
+            import numpy as np
+
+            self._charge(10 * count, form)
+            return vector_of(np.full(count, value))
         check_count(1, arguments, form)
         vector = self.value(arguments[0], scope)
         if not isinstance(vector, Vector):
@@ -269,8 +279,9 @@ class Constants:
         if not isinstance(vector, Vector):
             raise InputError(f"`{name.text}` is not a vector", name.span)
         if isinstance(index, Varying):
-            self._charge(len(index.values), where)
             element = element_by_row(vector, index, name.span)
+            is_view = isinstance(element, Varying) and element.values.base is not None
+            self._charge(len(index.values) // (20 if is_view else 1), where)
         else:
             element = vector.elements.get(int(index))
         if element is None:

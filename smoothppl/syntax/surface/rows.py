@@ -10,7 +10,15 @@ from dataclasses import replace
 from typing import Any
 
 from smoothppl.syntax import terms
-from smoothppl.syntax.columns import Column, ReadColumn, Recipe, Rolled, RolledSum, Turns
+from smoothppl.syntax.columns import (
+    Column,
+    ReadColumn,
+    Recipe,
+    Rolled,
+    RolledSum,
+    Turns,
+    too_long_to_unroll,
+)
 from smoothppl.syntax.errors import InputError, LimitError
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Span
@@ -29,6 +37,13 @@ from smoothppl.syntax.terms import App, Const, If, Lam, Sample, Term, Var, subte
 # A sum shorter than LONG is rolled too, if it has FEW rows or more and would expand to HEAVY forms.
 FEW = 16
 HEAVY = 3_000
+
+_MOST_PICKED = 2_000  # elements of a rolled `let` that may still be bound one by one
+
+_WHY_UNROLLED = (
+    "a long sum stays a loop only if it draws nothing, has no long sum over its index inside it, "
+    "and has few distinct exponents and lengths"
+)
 
 
 class Roller:
@@ -54,12 +69,17 @@ class Roller:
         if is_long and (rolled := self._roll(index.text, first, count, summand, at)):
             return _added(rolled, at)
         summands, before = [], context.budget.spent
-        for turn in context.budget.each(range(count), span.span):
-            summands.append(summand(first + turn))
-            is_heavy = turn == 0 and count * (context.budget.spent - before) >= HEAVY
-            may_roll = is_heavy and count >= FEW and not (is_long or self._open)
-            if may_roll and (rolled := self._roll(index.text, first, count, summand, at)):
-                return _added(rolled, at)
+        try:
+            for turn in context.budget.each(range(count), span.span):
+                summands.append(summand(first + turn))
+                is_heavy = turn == 0 and count * (context.budget.spent - before) >= HEAVY
+                may_roll = is_heavy and count >= FEW and not (is_long or self._open)
+                if may_roll and (rolled := self._roll(index.text, first, count, summand, at)):
+                    return _added(rolled, at)
+        except LimitError as error:
+            if error.note or not is_long:
+                raise
+            raise LimitError(error.message, error.span, _WHY_UNROLLED) from None
         return _added(summands, at) if summands else Const(0.0, span=at)
 
     def vector(self, context: Context, form: Form, scope: Scope, lets: Lets) -> Vector | None:
@@ -180,7 +200,10 @@ def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: i
 
 
 def _unrolled(expand: Expand, recipe: Recipe) -> Term:
-    return expand(recipe, None, Roller()).term
+    try:
+        return expand(recipe, None, Roller()).term
+    except LimitError as error:
+        raise too_long_to_unroll(error.span) from None
 
 
 def _expanded(context: Context, index: str, body: Form, scope: Scope, turn: float) -> Term:
@@ -288,6 +311,7 @@ class _Recomputed(LongElements):
         self._context, self._form, self._scope, self._lets = context, form, scope, lets
         self._last, self._position = lets[-1], len(lets) - 1  # single elements are bound before it
         self._bound: dict[int, Local] = {}
+        self._by_row: list[tuple[Varying, Local]] = []
 
     def element(self, index: int) -> Local:
         if index not in self._bound:
@@ -298,7 +322,19 @@ class _Recomputed(LongElements):
         return self._bound[index]
 
     def by_row(self, index: Varying) -> Local:
-        return self._bind(index, index.rows.lets)
+        for known, element in self._by_row:
+            if known.rows is index.rows and (known.values == index.values).all():
+                return element
+        self._by_row.append((index, self._bind(index, index.rows.lets)))
+        return self._by_row[-1][1]
+
+    def is_picked_by(self, index: Varying) -> bool:
+        # As with a level for each group: many rows would compute each element again.
+        return len(self) <= min(_MOST_PICKED, index.rows.of // 2)
+
+    def numbers(self) -> list[float]:
+        _, index, span, body = self._form.parts
+        return self._context.constants.series(body, index.text, span, self._scope)
 
     def _bind(self, turn: float, lets: Lets) -> Local:
         name, index, _, body = self._form.parts

@@ -20,7 +20,7 @@ from smoothppl.syntax.source import Span
 T = TypeVar("T")
 
 LONG = 200  # a sum of this many rows is rolled, and this many numbers are kept as an array
-MOST_ROWS = 50_000_000
+MOST_ROWS = 20_000_000
 MOST_CLASSES = 64
 
 

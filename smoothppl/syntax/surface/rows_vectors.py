@@ -27,6 +27,14 @@ class LongElements(Mapping[int, Any]):
     def by_row(self, index: Varying) -> Any:
         """The element that each row asks for, where all are among `indices`."""
 
+    @abc.abstractmethod
+    def numbers(self) -> list[float] | Array:
+        """All the elements, which must be constants."""
+
+    def is_picked_by(self, index: Varying) -> bool:
+        """Whether these rows had better pick among the single elements than call `by_row`."""
+        return False
+
     def __getitem__(self, index: int) -> Any:
         if index not in self.indices:
             raise KeyError(index)
@@ -50,6 +58,9 @@ class DataElements(LongElements):
 
     def element(self, index: int) -> float:
         return float(self.array[index])
+
+    def numbers(self) -> Array:
+        return self.array
 
     def by_row(self, index: Varying) -> Varying:
         first, count = int(index.values[0]), len(index.values)
@@ -93,7 +104,7 @@ def element_by_row(vector: Vector, index: Varying, at: Span) -> Binding | None:
     import numpy as np
 
     long: object = vector.elements
-    if isinstance(long, LongElements):
+    if isinstance(long, LongElements) and not long.is_picked_by(index):
         is_inside = index >= long.indices.start and index < long.indices.stop
         return long.by_row(index) if is_inside else None
     distinct = np.unique(index.values)

@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from smoothppl.properties.generation.choices import Choices
@@ -66,7 +67,7 @@ class DataProgram:
         return self.text
 
 
-def on_data(body: str, **columns: list[float]) -> DataProgram:
+def on_data(body: str, **columns: Sequence[float]) -> DataProgram:
     """`body` after the usual parameters and draws. `n` is the length of the columns."""
     data = "".join(f"data {name} = {values}; " for name, values in columns.items())
     return DataProgram(f"{data}data n = len({next(iter(columns))});{_OPENING}{body}")

@@ -116,12 +116,25 @@ def _grouped() -> DataProgram:
     return on_data("sum i in 0..n of x[i] * a[g[i]]", x=[1, -2, 0.5], g=[0, 2, 2])
 
 
+def _long() -> DataProgram:
+    """Enough rows for the data to be arrays, and for high precision to leave most to floats."""
+    x, g = [(7 * i % 11 - 5) / 4 for i in range(230)], [i * i % 3 for i in range(230)]
+    return on_data(
+        "data u = [x[3..n], repeat(3, mean(x))]; data q = sum i in 0..n of u[i] * g[i];"
+        "sum i in 1..n of normal_logpdf(u[i - 1], a[g[i]] + q * t * x[n - i], w[g[i]] + s)"
+        " + (if x[i] < z then t else z * z) / n",
+        x=x,
+        g=g,
+    )
+
+
 @claim(
     "rolled-values",
     "A program with rolled sums has the value and the gradient of the unrolled one, exactly and "
     "smoothed, and is undefined where that is.",
     cases=data_programs,
     examples=30,
+    witnesses=(_long,),
     controls=(
         Control("a loop may leave out a row", _grouped, _with_columns(lambda values: values[:-1])),
         Control(
