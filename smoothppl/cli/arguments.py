@@ -53,9 +53,11 @@ def add_params(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def params_from(arguments: argparse.Namespace, program: Program) -> dict[str, Any]:
-    """Every parameter: the declared start, but for those given with --param."""
-    given: dict[str, float | list[float]] = {}
+def params_from(
+    arguments: argparse.Namespace, program: Program, start: inputs.Params | None = None
+) -> dict[str, Any]:
+    """Every parameter: `start` or else the declared start, but for those given with --param."""
+    given = dict(start or {})
     for assignment in arguments.param:
         name, equals, text = assignment.partition("=")
         values = number_list(text, f"--param {name}")

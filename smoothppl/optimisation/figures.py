@@ -1,10 +1,12 @@
 """The plots: one run, a comparison's trajectories, a profile along one parameter, and gaps."""
 
+import functools
 import io
 import itertools
 import os
+import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -16,7 +18,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from smoothppl.graph.draws import Floats
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable, writing
-from smoothppl.optimisation.experiments.measurements import exact_objective
+from smoothppl.interpreter.pipeline import trace_of
+from smoothppl.optimisation.experiments.measurements import affordable, exact_objective
 from smoothppl.optimisation.settings import Settings
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import printable
@@ -32,7 +35,9 @@ COLOURS = {"smooth": "#0072B2", "reparam": "#D55E00", "score": "#E69F00", "lyy18
 _DASHES = ("--", "-", ":", "-.")  # for each η, in the paper's order
 _SUFFIXES = (".png", ".pdf", ".svg")
 _SAMPLES = 1000
-_LABELLED_PARAMETERS, _DRAWN_PARAMETERS = 8, 200
+_PANELS = 11  # for parameters, beside the objective's
+_NAMED_LINES, _DRAWN_LINES = 6, 100  # in one panel
+_ALIKE = 20  # parameters share an axis only if their sizes are within this factor
 
 
 class DrawnRun(Protocol):
@@ -82,25 +87,64 @@ def written(figure: Figure, path: File | None) -> Figure:
 
 
 def of_run(run: DrawnRun) -> Figure:
-    settings, path = run.settings, run.path
-    figure, left, right = _panels(f"{run.program.name}: {settings.estimator}")
-    objective = exact_objective(run.program, settings.engine, settings.seed)
-    trajectory = {step: objective(theta, _SAMPLES).value for step, theta in path.items()}
-    left.plot(*_series(trajectory), color=COLOURS.get(settings.estimator, "black"))
-    left.set(xlabel="step", ylabel=f"exact objective ({_SAMPLES:,} common samples)")
-    _scale(left, _series(trajectory)[1])
-    names = [_text(element.name) for element in run.program.elements]
-    lines = right.plot(list(path), np.array(list(path.values()))[:, :_DRAWN_PARAMETERS])
-    some = f" (the first {_DRAWN_PARAMETERS})" if len(names) > _DRAWN_PARAMETERS else ""
-    right.set(xlabel="step", ylabel=f"parameters{some}")
-    if len(names) <= _LABELLED_PARAMETERS:
-        right.legend(lines, names, frameon=False)
+    """The objective, and the parameters: each on its own axis, or with those of its size."""
+    program, settings, steps = run.program, run.settings, list(run.path)
+    thetas = np.array(list(run.path.values()))
+    groups = _groups(program, np.abs(thetas).max(axis=0))
+    figure, (first, *others) = _panels(f"{program.name}: {settings.estimator}", 1 + len(groups))
+    marker = "o" if len(steps) < 10 else None
+
+    objective = exact_objective(program, settings.engine, settings.seed)
+    samples = affordable(program, _SAMPLES) if trace_of(program) else 2
+    values = np.array([objective(theta, samples).value for theta in thetas], dtype=float)
+    first.plot(steps, values, color="black", marker=marker)
+    common = f", on {samples:,} common samples" if trace_of(program) else ""
+    first.set_title(f"objective{common}", fontsize="medium")
+    _scale(first, values)
+
+    names = [_text(element.name) for element in program.elements]
+    for axes, group in zip(others, groups, strict=True):
+        drawn = group[:: -(-len(group) // _DRAWN_LINES)]
+        lines = axes.plot(
+            steps, thetas[:, drawn], marker=marker, linewidth=1 if len(drawn) > 6 else 1.5
+        )
+        title = ", ".join(dict.fromkeys(names[i].partition("[")[0] for i in group))
+        if len(group) == 1:
+            title = f"{names[group[0]]} = {thetas[-1, group[0]]:.6g}"
+        elif len(group) <= _NAMED_LINES:
+            axes.legend(lines, [names[i] for i in group], fontsize="small", framealpha=0.6)
+        else:
+            some = f"{len(drawn)} of " if len(drawn) < len(group) else ""
+            title = f"{textwrap.shorten(title, 24, placeholder=' …')} ({some}{len(group):,} values)"
+        axes.set_title(title, fontsize="medium")
+    for axes in (first, *others):
+        axes.set_xlabel("step")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     return figure
+
+
+def _groups(program: Program, sizes: Floats) -> list[list[int]]:
+    """Which elements share a panel: none if there is room, else those of one name and one size."""
+    if len(sizes) <= _PANELS:
+        return [[index] for index in range(len(sizes))]
+
+    def by_size(indices: Iterable[int]) -> list[list[int]]:
+        groups: list[list[int]] = []
+        for index in sorted(indices, key=lambda i: -sizes[i]):
+            is_alike = groups and _ALIKE * sizes[index] >= sizes[groups[-1][0]]
+            if not is_alike and len(groups) < _PANELS:
+                groups.append([])
+            groups[-1].append(index)
+        return [sorted(group) for group in groups]
+
+    ends = [0, *itertools.accumulate(len(parameter.start) for parameter in program.parameters)]
+    by_name = [group for a, b in itertools.pairwise(ends) for group in by_size(range(a, b))]
+    return by_name if len(by_name) <= _PANELS else by_size(range(len(sizes)))
 
 
 def of_comparison(name: str, rows: Sequence[DrawnRow]) -> Figure:
     """The whole of each run and, beside it, the second half of those that end close together."""
-    figure, whole, late = _panels(name)
+    figure, (whole, late) = _panels(name)
     dashes = itertools.cycle(_DASHES if sum(row.eta is not None for row in rows) > 1 else "-")
     everything, ends = [], {}
     for row in (row for row in rows if row.trajectory):
@@ -125,22 +169,24 @@ def of_comparison(name: str, rows: Sequence[DrawnRow]) -> Figure:
 
 def of_profile(profile: "Profile") -> Figure:
     """As in the paper's first figure: the true gradient beside the biased estimator's mean."""
-    figure, left, right = _panels(f"{profile.program} ({profile.method})")
+    figure, (left, right) = _panels(f"{profile.program} ({profile.method})", note=profile.caption)
     x, exact = profile.points, profile.exact
     left.fill_between(
         x, exact.objective - 2 * exact.error, exact.objective + 2 * exact.error, color="0.85"
     )
     left.plot(x, exact.objective, color="black", label="exact")
     right.plot(x, exact.gradient, color="black")
-    for (eta, curve), dashes in zip(profile.smoothed.items(), itertools.cycle(("--", ":", "-."))):
-        style: dict[str, Any] = {"color": COLOURS["smooth"], "linestyle": dashes, "linewidth": 2}
-        left.plot(x, curve.objective, label=f"smoothed, η = {eta:g}", **style)
-        right.plot(x, curve.gradient, **style)
-    right.plot(x, profile.reparam, "--", color=COLOURS["reparam"], label="mean of reparam")
+    if profile.has_conditional:  # or else the other curves are these again
+        for (eta, curve), dash in zip(profile.smoothed.items(), itertools.cycle(("--", ":", "-."))):
+            style: dict[str, Any] = {"color": COLOURS["smooth"], "linestyle": dash, "linewidth": 2}
+            left.plot(x, curve.objective, label=f"smoothed, η = {eta:g}", **style)
+            right.plot(x, curve.gradient, **style)
+        label = "mean of the plain gradient (reparam)"
+        right.plot(x, profile.reparam, "--", color=COLOURS["reparam"], label=label)
+        figure.legend(loc="outside lower center", ncols=5, frameon=False)
     right.axhline(0, color="0.5", linewidth=0.8, zorder=0)
     left.set(xlabel=_text(profile.parameter), ylabel="objective")
     right.set(xlabel=_text(profile.parameter), ylabel="gradient")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
@@ -168,14 +214,18 @@ def _plain(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _panels(title: str) -> tuple[Figure, Axes, Axes]:
-    figure = _Figure(figsize=(9.5, 3.9), layout="constrained")
-    figure.suptitle(_text(title))
-    left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    for axes in (left, right):
+def _panels(title: str, count: int = 2, note: str = "") -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, in as few rows of at most four as hold them."""
+    rows = -(-count // 4)
+    across = -(-count // rows)
+    size = (9.5, 3.9) if count <= 2 else (max(9.5, 3.2 * across), 0.5 + 2.7 * rows)
+    figure = _Figure(figsize=size, layout="constrained")
+    figure.suptitle("\n".join([_text(title), *map(_text, textwrap.wrap(note, 80))]))
+    panels = [figure.add_subplot(rows, across, 1 + index) for index in range(count)]
+    for axes in panels:
         _plain(axes)
-        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-    return figure, left, right
+        axes.yaxis.set_major_formatter(FuncFormatter(functools.partial(_tick, axes)))
+    return figure, panels
 
 
 def _text(name: str) -> str:
@@ -183,8 +233,12 @@ def _text(name: str) -> str:
     return printable(name[:80]).replace("\n", " ").replace("$", r"\$")
 
 
-def _tick(value: float, _: object) -> str:
-    return f"{round(value, 12) + 0:,.8g}".replace("-", "−")
+def _tick(axes: Axes, value: float, _: object) -> str:
+    """In full, with no offset to add in one's head, and with no comma in a year."""
+    is_linear = axes.get_yscale() == "linear"
+    value = 0 if is_linear and abs(value) < 1e-9 * np.ptp(axes.get_ylim()) else value
+    text = f"{value + 0:,.10g}" if abs(value) >= 10_000 else f"{value + 0:.10g}"
+    return text.replace("-", "−")
 
 
 def _series(trajectory: Mapping[int, float | None]) -> tuple[Any, Any]:
@@ -197,7 +251,7 @@ def _scale(axes: Axes, values: Any) -> None:
     sizes = np.abs(values)
     if len(values) and sizes.max() > 30 * max(sizes.min(), 1):
         axes.set_yscale("symlog", linthresh=max(10 ** np.floor(np.log10(sizes.min() + 1)), 1))
-        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.yaxis.set_major_formatter(FuncFormatter(functools.partial(_tick, axes)))
         axes.autoscale_view()
 
 

@@ -1,5 +1,6 @@
 """The exact and the smoothed objective along one parameter, with their gradients."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from smoothppl.graph import quadrature
+from smoothppl.graph.crossings import crossing_range
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.guarantees import warn_unless_total
-from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter.guarantees import has_conditional, warn_unless_total
+from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
 from smoothppl.optimisation.estimators.by_name import surrogate
+from smoothppl.optimisation.experiments.measurements import MANY_ROWS, affordable, rows_of
 from smoothppl.syntax.errors import DomainError, InputError
 from smoothppl.syntax.program import Program
 
@@ -21,6 +24,7 @@ POINTS = 81
 SAMPLES = 20_000
 
 _REACH = 3.0  # to each side of the start, where no range is declared
+_NAMED = 8  # parameters in a caption
 _DIFFERENCE = 1e-4  # of the range
 
 
@@ -35,7 +39,10 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`reparam` is the mean of the plain reparameterisation gradient; `smoothed` is by η."""
+    """`reparam` is the mean of the plain reparameterisation gradient, and `smoothed` is by η.
+
+    `held` has the value of every other parameter.
+    """
 
     program: str
     parameter: str
@@ -44,6 +51,15 @@ class Profile:
     exact: Curve
     reparam: Floats
     smoothed: dict[float, Curve]
+    held: dict[str, float]
+    has_conditional: bool
+
+    @property
+    def caption(self) -> str:
+        """Where the other parameters are held, or "" if there are none."""
+        values = [f"{name} = {value:.6g}" for name, value in self.held.items()]
+        more = f" and {len(values) - _NAMED:,} more" if len(values) > _NAMED else ""
+        return f"held fixed: {', '.join(values[:_NAMED])}{more}" if values else ""
 
     def as_json(self) -> dict[str, Any]:
         smoothed = [{"eta": eta, **vars(curve)} for eta, curve in self.smoothed.items()]
@@ -75,10 +91,11 @@ def profile(
     thetas[:, index] = grid
     widths = list(dict.fromkeys(inputs.positive_number(eta, "eta") for eta in etas))
 
-    if samples is None and quadrature.feasible(graph_of(program)):
+    if samples is None and rows_of(program) <= MANY_ROWS and quadrature.feasible(graph_of(program)):
         method, along = "quadrature", _by_quadrature(graph_of(program), thetas, index)
     else:
-        count = SAMPLES if samples is None else inputs.whole_number(samples, "samples", least=2)
+        count = affordable(program, SAMPLES) if samples is None else samples
+        count = inputs.whole_number(count, "samples", least=2)
         method = f"{count:,} samples"
         graph = surrogate(program, "reparam")
         along = _by_sampling(graph, thetas, index, count, inputs.seed_from(seed))
@@ -86,7 +103,7 @@ def profile(
     for eta in (None, *widths):
         if progress:
             progress(len(curves), 1 + len(widths))
-        curves.append(along(eta))
+        curves.append(along(eta) if eta is None or has_conditional(program) else curves[0])
     if all(np.isnan(curve.objective).all() for curve in curves):
         message = f"the objective is undefined for all `{names[index]}` from {low:g} to {high:g}"
         raise DomainError(message, note="`smoothppl expect` says why")
@@ -98,7 +115,10 @@ def profile(
         slopes = np.gradient(plain.objective, grid, edge_order=2)
     exact = Curve(plain.objective, plain.error, slopes)
     smoothed = dict(zip(widths, curves[1:], strict=True))
-    return Profile(program.name, names[index], method, grid, exact, plain.gradient, smoothed)
+    held = dict(zip(names, theta, strict=True))
+    del held[names[index]]
+    found = grid, exact, plain.gradient, smoothed
+    return Profile(program.name, names[index], method, *found, held, has_conditional(program))
 
 
 def _range(
@@ -108,7 +128,7 @@ def _range(
     if between is None:
         reach = max(_REACH, abs(start) / 2)
         around = (start / 10, start * 3) if element.positive else (start - reach, start + reach)
-        between = element.bounds or around
+        between = element.bounds or crossing_range(rolled_graph_of(program), theta, index, around)
     if len(between) != 2 or not 0 < between[1] - between[0] < math.inf:
         raise InputError(f"the range of `{element.name}` must be two numbers, the lower first")
     for end in between:
@@ -148,11 +168,11 @@ def _by_sampling(
     from smoothppl.native.kernel import Kernel
     from smoothppl.native.moments import moments
 
-    kernels = {flag: Kernel(graph, smoothed=flag, gradient=True) for flag in (False, True)}
+    kernel = functools.cache(lambda smoothed: Kernel(graph, smoothed=smoothed, gradient=True))
 
     def at(theta: Floats, eta: float | None) -> tuple[float, float, float]:
         try:
-            found = moments(kernels[eta is not None], theta, seed, EVALUATION, range(samples), eta)
+            found = moments(kernel(eta is not None), theta, seed, EVALUATION, range(samples), eta)
         except DomainError:
             return math.nan, math.nan, math.nan
         return found.mean, found.error, found.gradient_mean[index]

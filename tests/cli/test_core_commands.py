@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 
@@ -117,3 +118,17 @@ def test_repl(cli, monkeypatch):
     assert "sample: [normal] ⊢ sample normal : real^(t,{s1})" in answer.err
     assert "unbound name `oops`" in answer.err and "did you mean `:derive`?" in answer.err
     assert answer.status == 2
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("words", [["check", "elbo"], ["check", "nothing", "--json"]])
+def test_a_full_disk_on_standard_output(words, unbuffered):
+    command = [sys.executable, "-m", "smoothppl", *words]
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            command, stdout=full, stderr=subprocess.PIPE, text=True, env=environment
+        )
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert done.stderr.endswith("cannot write the output: No space left on device\n")

@@ -21,6 +21,18 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
+_COLUMNS = {
+    "objective": "the exact program's mean where the run ended, ± its standard error",
+    "cost": "the processor time of a step",
+    "seconds a step": "the processor time of a step",
+    "mean variance": "the gradient's noise: its components' mean variance (lower is better)",
+    "norm variance": "the variance of the gradient's length (lower is better)",
+}
+_RELATIVE = (
+    "The cost and the variances are multiples of score's. Variances are multiplied by the cost,\n"
+    "so 0.01 means the same accuracy as score's in a hundredth of the time."
+)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -106,9 +118,15 @@ class Comparison:
             widths[0] = max(len(line[0]) for line in table)
             lines = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
             blocks.append("\n".join([caption, *lines]))
-        return printable("\n\n".join([*blocks, f"seed {self.seed}"]))
+        return printable("\n\n".join([*blocks, self._legend(), f"seed {self.seed}"]))
 
     __repr__ = __str__
+
+    def _legend(self) -> str:
+        """What each column that is shown means."""
+        shown = {cell for group in self.by_program.items() for cell in _table(*group)[1][0]}
+        lines = [f"{name:<15} {meaning}" for name, meaning in _COLUMNS.items() if name in shown]
+        return "\n".join([*lines, _RELATIVE] if "cost" in shown else lines)
 
     def _repr_html_(self) -> str:
         def line(cells: list[str], tag: str) -> str:
@@ -117,10 +135,13 @@ class Comparison:
             return f"<tr>{first}{last}</tr>"
 
         tables = (_table(name, rows) for name, rows in self.by_program.items())
-        return "".join(
-            f"<table><caption>{html.escape(caption)}</caption>{line(head, 'th')}"
-            f"{''.join(line(cells, 'td') for cells in body)}</table>"
-            for caption, (head, *body) in tables
+        return (
+            "".join(
+                f"<table><caption>{html.escape(caption)}</caption>{line(head, 'th')}"
+                f"{''.join(line(cells, 'td') for cells in body)}</table>"
+                for caption, (head, *body) in tables
+            )
+            + f"<pre>{html.escape(self._legend())}</pre>"
         )
 
 
@@ -128,7 +149,7 @@ def _table(name: str, rows: list[Row]) -> tuple[str, list[list[str]]]:
     """A caption and lines of five cells, or of two where the second is a reason."""
     relative = any(row.mean_variance is not None for row in rows)
     if relative:
-        caption = f"{name}: cost and work-normalised variances, relative to score"
+        caption = f"{name}: cost and variances relative to the estimator `score`"
     else:
         caption = f"{name}: absolute figures, since score gives none to divide by"
     cost = "cost" if relative else "seconds a step"

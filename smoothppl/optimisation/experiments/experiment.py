@@ -19,7 +19,7 @@ from smoothppl.optimisation.experiments import measurements
 from smoothppl.optimisation.experiments.comparison import Comparison, Row, check_folder
 from smoothppl.optimisation.objectives import in_brief
 from smoothppl.optimisation.settings import Settings, settings_from
-from smoothppl.syntax.errors import DomainError, InputError
+from smoothppl.syntax.errors import DomainError, InputError, LimitError
 from smoothppl.syntax.program import Program
 
 # The paper's settings. One of its models has a rate of its own.
@@ -65,9 +65,8 @@ def compare(
         seed=seed,
     )
     variants = _variants(estimator, eta)
-    count = (
-        SAMPLES if samples is None else inputs.whole_number(samples, "samples", 2, _MOST_SAMPLES)
-    )
+    if samples is not None:
+        samples = inputs.whole_number(samples, "samples", 2, _MOST_SAMPLES)
     if out is not None:
         check_folder(out)
     for program in chosen:
@@ -84,6 +83,7 @@ def compare(
         settings = replace(common, lr=common.lr or _rate(program))
         runs = [replace(settings, estimator=kind, eta=width) for kind, width in variants]
         start = Progress.start(program, theta)
+        count = samples or measurements.affordable(program, SAMPLES)
         rows += _relative_to_score(_rows(program, name, start, runs, count, report))
     comparison = Comparison(tuple(rows), common.seed)
     if out is not None:
@@ -130,7 +130,7 @@ def _rows(
                 estimates, descent.coordinates, list(path.values()), settings, samples
             )
             row = replace(row, absolute_mean_variance=mean, absolute_norm_variance=norm)
-        except (NotApplicable, DomainError) as error:
+        except (NotApplicable, DomainError, LimitError) as error:
             row = replace(row, reason=in_brief(error), line=error.line, column=error.column)
         rows.append(row)
 

@@ -9,6 +9,7 @@ import numpy as np
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.optimiser_state import Coordinates, State
+from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation import autograd_engine
 from smoothppl.optimisation.descent import Descent
 from smoothppl.optimisation.estimators.by_name import surrogate
@@ -20,8 +21,21 @@ from smoothppl.syntax.program import Program
 # From θ, η, the seed, the stream and the samples' numbers to the rows of `autograd_engine.sample`.
 Sampler = Callable[[Floats, float | None, int, int, range], Floats]
 
+MANY_ROWS = 1000
+
+_FEWEST = 16  # samples
 _VARIANCE = EVALUATION + 1  # a stream
 _TIMINGS, _TIMING_SECONDS = 12, 0.004
+
+
+def rows_of(program: Program) -> int:
+    """How many rows the program's long sums have in all."""
+    return sum(loop.rows for loop in rolled_graph_of(program).loops.values())
+
+
+def affordable(program: Program, samples: int) -> int:
+    """A default number of samples for each point of a curve, less in proportion on large data."""
+    return max(_FEWEST, min(samples, samples * MANY_ROWS // max(rows_of(program), 1)))
 
 
 def sampler(graph: Graph, engine: str, *, smoothed: bool, gradient: bool) -> Sampler:
