@@ -50,7 +50,7 @@ def parse(
     given = {key: data_from(value, f"data `{key}`") for key, value in (data or {}).items()}
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        program = parse_program(Source(name, text), given, column)
+        program = parse_program(Source(name, text), given, column, warn=_warn)
     finally:
         table.cache_clear()  # a program may keep `column`, but not the files' text
     if not program.rolled:
