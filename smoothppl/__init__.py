@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from smoothppl.optimisation.runs import Run
     from smoothppl.oracle.conformance import conform
     from smoothppl.oracle.jax_export import jax_sampler, to_jax
+    from smoothppl.posteriors.fitting import fit
+    from smoothppl.posteriors.posterior import Posterior
     from smoothppl.properties.runner.campaign import validate
 
 __version__ = "0.1.0"
@@ -46,6 +48,7 @@ __all__ = [
     "Evaluation",
     "InputError",
     "LimitError",
+    "Posterior",
     "Program",
     "ProgramWarning",
     "Report",
@@ -60,6 +63,7 @@ __all__ = [
     "evaluate",
     "exp",
     "expect",
+    "fit",
     "fun",
     "gradient",
     "if_below",
@@ -87,6 +91,8 @@ _HOMES = {
     "optimisation.runs": ("Run",),
     "oracle.conformance": ("conform",),
     "oracle.jax_export": ("jax_sampler", "to_jax"),
+    "posteriors.fitting": ("fit",),
+    "posteriors.posterior": ("Posterior",),
     "properties.runner.campaign": ("validate",),
 }
 __getattr__ = importer(__name__, _HOMES)

@@ -23,6 +23,7 @@ COMMANDS = {
     "eval": "evaluate a program on one trace, under the three semantics",
     "expect": "the mean of a program over its samples, with an error estimate",
     "optimise": "run stochastic gradient descent",
+    "fit": "the posterior of a model, and whether to believe it",
     "compare": "compare the gradient estimators: the paper's table and plots",
     "plot": "draw the exact and the smoothed objective against one parameter",
     "accuracy": "find an η whose smoothing error meets a tolerance",
