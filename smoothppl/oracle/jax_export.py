@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, assert_never
 
 from smoothppl.graph.draws import positions_of
-from smoothppl.graph.logarithms import keep_logarithms
+from smoothppl.graph.stable_forms import stable_graph
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.pipeline import rolled_graph_of, trace_of
@@ -25,7 +25,7 @@ def to_jax(program: Program, eta: float | None = None) -> Callable[..., Any]:
 
     warn_unless_total(program)
     eta = inputs.eta_from(eta)
-    graph = keep_logarithms(rolled_graph_of(program))
+    graph = stable_graph(rolled_graph_of(program), eta is not None, logarithmic_draws=False)
     batches = batches_of(graph)
 
     def function(params: Mapping[str, Any] | None = None, trace: Any = ()) -> Any:

@@ -6,7 +6,6 @@ It answers with what the machine code computes, and never falls back on the refe
 import functools
 from typing import Any
 
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native.kernel import Kernel
 from smoothppl.oracle.questions import Question
@@ -16,7 +15,7 @@ from smoothppl.syntax.program import Program
 
 @functools.lru_cache(maxsize=64)
 def _kernel(program: Program, smoothed: bool, gradient: bool) -> Kernel:
-    return Kernel(keep_logarithms(graph_of(program)), smoothed=smoothed, gradient=gradient)
+    return Kernel(graph_of(program), smoothed=smoothed, gradient=gradient)
 
 
 def _compiled(case: Question) -> tuple[float, list[float]]:

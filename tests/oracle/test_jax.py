@@ -114,3 +114,20 @@ def test_unusable_arguments(params, trace, words):
     f = sp.to_jax(sp.parse("param mu[2] : real; mu[0] * sample normal"))
     with pytest.raises(sp.InputError, match=words):
         f(params, trace)
+
+
+@pytest.mark.parametrize(
+    ("body", "x", "value", "slope"),
+    [
+        ("softplus x", -40.0, math.exp(-40), math.exp(-40)),
+        ("bernoulli_logpmf(0, sigmoid x)", 1200.0, -1200, -1),
+        ("expm1 x", 1e-20, 1e-20, 1),
+        ("log1p x", -1e-20, -1e-20, 1),
+        ("tanh x", 1e-20, 1e-20, 1),
+        ("log(normal_pdf(x, 0, 1))", 100.0, -5000 - math.log(2 * math.pi) / 2, -100),
+    ],
+)
+def test_the_stable_forms_keep_their_digits(body, x, value, slope):
+    f = sp.to_jax(sp.parse(f"param x : real; {body}"))
+    found, gradient = jax.jit(jax.value_and_grad(f))({"x": x})
+    assert [found, gradient["x"]] == pytest.approx([value, slope], rel=1e-12, abs=0)
