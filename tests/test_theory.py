@@ -1,7 +1,7 @@
 """The paper's four main claims as plain Hypothesis tests, each beside its control.
 
-A control is a false variant of the claim, which the same kind of test must refute. `smoothppl validate`
-has the full set of claims, and searches harder for the worst θ.
+A control is a false variant of the claim, which the same kind of test must refute.
+`smoothppl validate` has the full set of claims, and searches harder for the worst θ.
 """
 
 import math
@@ -57,7 +57,7 @@ def test_control_the_trace_type_is_the_samples_as_written(case):
 
 @given(well_typed())
 def test_the_operational_value_is_the_denotation(case):
-    assert value(case, "operational") == pytest.approx(value(case, "exact"), rel=1e-9, abs=0)
+    assert value(case, "operational") == pytest.approx(value(case, "denotational"), rel=1e-9, abs=0)
 
 
 @control

@@ -106,12 +106,12 @@ def _generate(claim: Claim[Any], recipe: Recipe[Any], counts: Tally, seed: int) 
         return None
 
     strategy, phases = PackedStrategy(_makers(claim, recipe)), [Phase.generate, Phase.target]
-    before = None
-    while before != counts.position < counts.stop and not counts.witness:
-        before = counts.position
+    while (before := counts.position) < counts.stop:
         # It starts to steer halfway through its budget, which leaves that a quarter of the cases.
         budget, key = (counts.stop - before) * 3 // 2 + 10, (seed, before)
         _run(claim, strategy, test, key=key, phases=phases, max_examples=budget, database=None)
+        if counts.witness or counts.position == before:  # a recipe may have only so many cases
+            break
         phases = [Phase.generate]
 
 
@@ -128,15 +128,10 @@ def control_result(named: Named, number: int, seed: int) -> ControlResult:
         if found[-1].status == "refuted":
             raise _Enough
 
-    options = {"phases": [Phase.generate], "max_examples": control.examples, "database": None}
+    strategy, key = PackedStrategy(_makers(claim, recipe)), (seed, "control", number)
+    phases, budget = [Phase.generate], control.examples
     with contextlib.suppress(Flaky):
-        _run(
-            claim,
-            PackedStrategy(_makers(claim, recipe)),
-            test,
-            key=(seed, "control", number),
-            **options,
-        )
+        _run(claim, strategy, test, key=key, phases=phases, max_examples=budget, database=None)
     is_refuted = found[-1].status == "refuted" and not found[-1].crashed
     return ControlResult(control.description, is_refuted, len(found), found[-1].reason)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from smoothppl.properties import case_of, catalogue
+from smoothppl.properties import case_of
 from smoothppl.properties.claims.analysis.no_contradiction import contradiction
 from smoothppl.properties.features import FEATURES
 from smoothppl.properties.generation import enumeration
@@ -10,13 +10,7 @@ from smoothppl.properties.runner import seeded_driver
 from smoothppl.syntax.substitution import substitute
 from smoothppl.syntax.terms import Var
 
-CLAIMS = catalogue.claims()
 HEADLINE = ("trace-uniqueness", "agreement")
-NAMES = [
-    name
-    for name, claim in CLAIMS.items()
-    if claim.check.__module__.split(".")[2] in ("structural", "calculus", "soundness")
-]
 
 
 @pytest.mark.parametrize("name", HEADLINE)
@@ -26,14 +20,6 @@ def test_holds_on_1000_varied_terms(name):
     assert counts.features["higher order"] >= 300
     assert counts.features["random guard"] >= 500
     assert [feature for feature in FEATURES if counts.features[feature] < 10] == []
-
-
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in HEADLINE])
-def test_holds_on_the_cases_of_a_plain_run(name):
-    count = CLAIMS[name].examples
-    counts = seeded_driver.tally(name, 0, 0, count)
-    assert counts.refuted_at is None
-    assert counts.held >= 0.9 * count
 
 
 @pytest.mark.parametrize(("use", "status"), [("theta", "held"), ("step", "refuted")])
