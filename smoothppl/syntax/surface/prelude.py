@@ -13,7 +13,7 @@ from smoothppl.syntax.surface.constants import BUILTINS
 from smoothppl.syntax.surface.definitions import definition_of
 from smoothppl.syntax.surface.forms import Binding, Builtin, Definition, Scope, Unfinished, subforms
 from smoothppl.syntax.surface.parser import parse_forms
-from smoothppl.syntax.terms import Prim
+from smoothppl.syntax.terms import App, Const, Lam, Prim, Term, children
 
 _BASE: Scope = HashTrieMap(
     {name: Builtin(name) for name in BUILTINS}
@@ -33,6 +33,25 @@ def prelude(used: Container[str] | None = None) -> Scope:
         name: _definition(name) if used is None or name in used else Unfinished() for name in public
     }
     return _BASE.update(definitions)
+
+
+def same_but_for_edges(saved: Term, term: Term) -> bool:
+    """Whether `saved` is `term`, except that it may have `k * log x` where `term` has 0.
+
+    The prelude leaves that product out where k is the constant 0. A saved run may still have it.
+    """
+    waiting = [(saved, term)]
+    while waiting:
+        match waiting.pop():
+            case App(App(Prim("mul"), _), App(Prim("log"), _)), Const(0):
+                pass
+            case a, b if type(a) is not type(b) or (not children(a) and a != b):
+                return False
+            case Lam(name), Lam(other) if name != other:
+                return False
+            case a, b:
+                waiting += zip(children(a), children(b), strict=True)
+    return True
 
 
 @functools.cache
