@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from smoothppl.syntax.errors import LimitError
 from smoothppl.syntax.printer import show_term
-from smoothppl.syntax.terms import Lam, Term
+from smoothppl.syntax.terms import Lam, Term, subterms
 from smoothppl.typing_rules.types import Arrow, Trace, Type
 
 SHOWN_STEPS = 20_000  # each step shows its term, so the text grows with the square of the size
@@ -56,16 +58,44 @@ class Derivation:
         return None
 
     def steps(self) -> list[tuple[int, Derivation]]:
-        """Every use of a rule with its depth, each before its premises. It does not recurse."""
-        steps, waiting = [], [(0, self)]
+        """For display: every use of a rule with its depth, each before its premises."""
+        steps = list(islice(self._walk(), SHOWN_STEPS + 1))
+        if len(steps) > SHOWN_STEPS:
+            raise LimitError(
+                f"the derivation is past the limit of {SHOWN_STEPS:,} steps for display"
+            )
+        return steps
+
+    def _walk(self) -> Iterator[tuple[int, Derivation]]:
+        waiting = [(0, self)]
         while waiting:
             depth, step = waiting.pop()
-            steps.append((depth, step))
-            if len(steps) > SHOWN_STEPS:
-                limit = f"the limit of {SHOWN_STEPS:,} steps for display"
-                raise LimitError(f"the derivation is past {limit}")
+            yield depth, step
             waiting.extend((depth + 1, premise) for premise in reversed(step.premises))
-        return steps
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """`pickle` and `deepcopy` recurse, so they are given a flat list, with premises first."""
+        places = {id(term): place for place, term in enumerate(subterms(self.term))}
+        rows = [
+            (
+                step.rule,
+                places.get(id(step.term), step.term),
+                step.trace,
+                step.type,
+                len(step.premises),
+            )
+            for _, step in self._walk()
+        ]
+        return _rebuilt, (self.term, rows[::-1])
+
+
+def _rebuilt(whole: Term, rows: list[tuple[str, int | Term, Trace, Type, int]]) -> Derivation:
+    terms, done = list(subterms(whole)), list[Derivation]()
+    for rule, place, trace, type_, count in rows:
+        premises = tuple(done.pop() for _ in range(count))
+        term = terms[place] if isinstance(place, int) else place
+        done.append(Derivation(rule, term, trace, type_, premises))
+    return done[0]
 
 
 def shortened(text: str, width: int = 60) -> str:
