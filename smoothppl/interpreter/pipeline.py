@@ -66,7 +66,13 @@ def graph_of(program: Program) -> Graph:
 @once
 def rolled_inference_of(program: Program) -> Inference:
     """As `inference_of`, for the term in which each long `sum` is a loop."""
-    return _inferred(program.rolled.term) if program.rolled else inference_of(program)
+    if not program.rolled:
+        return inference_of(program)
+    try:
+        return _inferred(program.rolled.term)
+    except TypingError:
+        _inferred(program.rolled.abridge())  # raises the same fault, in the user's own terms
+        raise
 
 
 @once

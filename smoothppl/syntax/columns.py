@@ -105,6 +105,7 @@ class Rolled:
     sums: tuple[RolledSum, ...]
     recipe: Recipe
     unroll: Callable[[], Term] = field(repr=False)  # the definition: every sum written out
+    abridge: Callable[[], Term] = field(repr=False)  # a few rows of it, to word a type error from
 
 
 def too_long_to_unroll(span: Span | None) -> LimitError:

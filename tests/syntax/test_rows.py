@@ -122,6 +122,12 @@ def test_bad_data_names_its_row(body, data, message):
     assert caught.value.message.endswith(message) and caught.value.line == 3
 
 
+@pytest.mark.parametrize("summand", ["normal_logpdf(x[i], t)", "x[i] t", "w[g[i] - 1] t"])
+def test_a_type_error_reads_as_in_a_short_sum(summand):
+    long, short = (sp.check(on_data(f"sum i in 0..n of {summand}", n)).basic for n in (N, 3))
+    assert not long.ok and (long.reason, long.column) == (short.reason, short.column)
+
+
 def test_a_domain_error_names_its_row():
     program = on_data("sum i in 3..n of log(t + g[i])", g=changed(G, 54_321, -1))
     with pytest.raises(sp.DomainError, match=r"log of -0.75, .* \(where i = 54321\)"):

@@ -50,11 +50,14 @@ class Roller:
     """Expands the sums of one program, and keeps what it has rolled.
 
     `shortest` is the number of rows from which a sum is rolled, or None to roll nothing. If
-    `wary`, a summand that calls a variable is taken to draw.
+    `wary`, a summand that calls a variable is taken to draw. If `brief`, two copies of one row
+    stand for each loop.
     """
 
-    def __init__(self, shortest: int | None = None, *, wary: bool = False) -> None:
-        self.shortest, self.wary = shortest, wary
+    def __init__(
+        self, shortest: int | None = None, *, wary: bool = False, brief: bool = False
+    ) -> None:
+        self.shortest, self.wary, self.brief = shortest, wary, brief
         self.totals: dict[str, tuple[RolledSum, Term]] = {}  # each with its stand-in, by variable
         self.has_tried = False
         self.has_calls = False  # some rolled summand calls a variable
@@ -124,9 +127,12 @@ class Roller:
             self._open.append(turn.rows)
             try:
                 body = summand(turn)
-                return self._total(turn.rows, wrap(turn.rows.lets, body), at, adds)
+                total = self._total(turn.rows, wrap(turn.rows.lets, body), at, adds)
             finally:
                 self._open.pop()
+            return (
+                _added([summand(float(turn.values[0]))] * (1 + adds), at) if self.brief else total
+            )
 
         turns = Turns(index, range(int(first), int(first) + count))
         return by_classes(turns, together, summand, at)
@@ -195,8 +201,8 @@ def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: i
         term = Lam(name, term, span=at)
     term = terms.apply(term, *[stand_in for _, stand_in in totals.values()], span=at)
     sums = tuple(loop for loop, _ in totals.values())
-    rolled = Rolled(term, sums, recipe, functools.partial(_unrolled, expand, recipe))
-    return replace(program, definition=rolled)
+    unroll, abridge = (functools.partial(make, expand, recipe) for make in (_unrolled, _abridged))
+    return replace(program, definition=Rolled(term, sums, recipe, unroll, abridge))
 
 
 def _unrolled(expand: Expand, recipe: Recipe) -> Term:
@@ -204,6 +210,10 @@ def _unrolled(expand: Expand, recipe: Recipe) -> Term:
         return expand(recipe, None, Roller()).term
     except LimitError as error:
         raise too_long_to_unroll(error.span) from None
+
+
+def _abridged(expand: Expand, recipe: Recipe) -> Term:
+    return expand(recipe, None, Roller(FEW, brief=True)).term
 
 
 def _expanded(context: Context, index: str, body: Form, scope: Scope, turn: float) -> Term:
