@@ -15,10 +15,10 @@ from smoothppl.cli.signals import termination_interrupts
 from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.optimisation.optimising import optimise
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped
-from smoothppl.optimisation.settings import ENGINES, OPTIMISERS
+from smoothppl.optimisation.settings import AUTO, ENGINES, OPTIMISERS
 from smoothppl.syntax.errors import InputError
 
-EXAMPLE = "smoothppl optimise elbo --estimator smooth --eta 0.1 --out run.json --plot run.png"
+EXAMPLE = "smoothppl optimise elbo --out run.json --plot run.png"
 
 _PASSED_ON = "estimator eta tolerance steps batch lr optimiser engine seed samples out plot"
 
@@ -26,7 +26,11 @@ _PASSED_ON = "estimator eta tolerance steps batch lr optimiser engine seed sampl
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_program(parser)
-    add("--estimator", metavar="|".join(ESTIMATORS), help="default: smooth")
+    add(
+        "--estimator",
+        metavar="|".join([AUTO, *ESTIMATORS]),
+        help="default: auto, which chooses the settings below; smooth if one of them is given",
+    )
     add("--eta", type=float, metavar="E", help="for smoothing (default: 0.1; 1 with a schedule)")
     add(
         "--eta-schedule",
@@ -36,7 +40,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="after step K0, lower η to η·(K0/k)^P at step k (default: 50,0.5)",
     )
     add("--tolerance", type=float, metavar="T", help="choose an η whose smoothing error is below T")
-    add("--steps", type=int, metavar="N", help="in all (default: 10000; 100000 with a schedule)")
+    add(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="in all (default: 10000; 100000 with a schedule); with auto, a budget",
+    )
     add("--batch", type=int, metavar="N", help="samples in each step (default: 16)")
     add(
         "--lr",
@@ -56,6 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="continue a saved run (default: that of --out); PROGRAM may be left out",
     )
     add("--plot", metavar="FILE.png", help="draw the objective and the parameters along the way")
+    add("--verbose", action="store_true", help="also show the steps and the time that they took")
     add_params(parser)
     add_seed(parser)
 
@@ -119,4 +129,4 @@ def _show(run: Run, arguments: argparse.Namespace) -> None:
     if arguments.json:
         emit_json(run.as_json())
     else:
-        show(run)
+        show(run.text(arguments.verbose))

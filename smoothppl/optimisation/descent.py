@@ -9,7 +9,7 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.optimiser_state import Coordinates, State
-from smoothppl.interpreter.pipeline import ProgramWarning
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.optimisation import autograd_engine
 from smoothppl.optimisation.estimators.by_name import ESTIMATORS, surrogate
 from smoothppl.optimisation.settings import MOST_STEPS, Settings

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from smoothppl.graph import array_engine
 from smoothppl.graph.averages import average
 from smoothppl.graph.draws import EVALUATION, Floats
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.pipeline import graph_of
-from smoothppl.optimisation import autograd_engine
+from smoothppl.interpreter.fixed_draws import work_of
+from smoothppl.interpreter.pipeline import rolled_graph_of
+from smoothppl.optimisation.endings import UNFINISHED
 from smoothppl.syntax.errors import DomainError, Error
 from smoothppl.syntax.program import Program
 
@@ -17,7 +18,9 @@ from smoothppl.syntax.program import Program
 _WORK = 2**22
 _SAMPLES_PER_DRAW = 32  # a draw costs about as much as this many nodes
 _FEWEST, _MOST = 1000, 100_000
-_QUADRATURE_DRAWS = 2
+_NATIVE_WORK, _FEWEST_ON_ROWS = 2**30, 64
+_QUADRATURE_DRAWS, _QUADRATURE_WORK = 2, 10_000
+_ROUNDING = 1e-13  # of a long sum, relative to its size
 
 
 @dataclass(frozen=True)
@@ -35,25 +38,50 @@ class Objective:
 
     def __str__(self) -> str:
         if self.value is None or self.error is None:
-            return "undefined"
+            return f"not measured: {UNFINISHED}" if self.reason == UNFINISHED else "undefined"
         if not self.error > 1e-7 * abs(self.value):
             return f"{self.value:.8g}"
         digits = 2 + math.floor(math.log10(max(abs(self.value), self.error) / self.error))
         return f"{self.value:.{max(digits, 7 if abs(self.value) > 100 else 0)}g} ± {self.error:.2g}"
 
 
-def objective_at(program: Program, theta: Floats, seed: int, samples: int | None) -> Objective:
-    """Raises a `DomainError` where the exact program has no mean, as far as can be seen."""
-    graph = graph_of(program)
-    if samples is not None or len(graph.trace) <= _QUADRATURE_DRAWS:
+def objective_at(
+    program: Program,
+    theta: Floats,
+    seed: int,
+    samples: int | None,
+    engine: str = "native",
+    *,
+    thorough: bool = False,
+) -> Objective:
+    """Raises a `DomainError` where the exact program has no mean, as far as can be seen.
+
+    If `thorough`, it takes enough samples to meet rare jumps.
+    """
+    graph = rolled_graph_of(program)
+    work = work_of(graph)
+    is_short = not graph.loops or (graph.trace and work <= _QUADRATURE_WORK)
+    if samples is not None or (len(graph.trace) <= _QUADRATURE_DRAWS and is_short):
         from smoothppl.interpreter.expectation import expect
 
         found = expect(program, inputs.by_name(program, theta.tolist()), samples=samples, seed=seed)
         return Objective(found.value, found.error)
+    if not graph.trace:
+        value = array_engine.sample(graph, theta, None, seed, EVALUATION, range(1), gradient=False)
+        return Objective(float(value[0, 0]), _ROUNDING * abs(float(value[0, 0])))
+    if engine == "native" and (graph.loops or thorough):
+        from smoothppl.native.kernel import Kernel
+        from smoothppl.native.moments import moments
+
+        count = min(max(_NATIVE_WORK // work, _FEWEST_ON_ROWS), _MOST * 10 if thorough else _FEWEST)
+        kernel = Kernel(graph, smoothed=False, gradient=False)
+        measured = moments(kernel, theta, seed, EVALUATION, range(count))
+        return Objective(measured.mean, measured.error)
     count = _WORK // (len(graph.nodes) + _SAMPLES_PER_DRAW * len(graph.trace))
-    indices = range(min(max(count, _FEWEST), _MOST))
-    graph = keep_logarithms(graph)
-    rows = autograd_engine.sample(graph, theta, None, seed, EVALUATION, indices, gradient=False)
+    count = min(max(count, _FEWEST), _MOST)
+    if graph.loops:
+        count = min(max(_NATIVE_WORK // 8 // work, _FEWEST_ON_ROWS), _FEWEST)
+    rows = array_engine.sample(graph, theta, None, seed, EVALUATION, range(count), gradient=False)
     return mean_of(rows[:, 0])
 
 

@@ -1,29 +1,36 @@
 """`optimise`: from a program and the user's choices to a finished, and perhaps saved, run."""
 
 import collections
+import functools
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from smoothppl.graph.analysis.findings import Finding
+from smoothppl.graph.jumps import Kind
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable
-from smoothppl.interpreter.guarantees import warn_if_biased
-from smoothppl.interpreter.pipeline import ProgramWarning, warn_if_untyped
+from smoothppl.interpreter.guarantees import warn_if_biased, warn_unless_total
+from smoothppl.interpreter.pipeline import rolled_graph_of
+from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.optimisation.descent import Descent, Progress
-from smoothppl.optimisation.objectives import Objective, objective_at, undefined
+from smoothppl.optimisation.diagnosis import diagnose
+from smoothppl.optimisation.endings import UNFINISHED, Ending, Found, cliff_finding
+from smoothppl.optimisation.objectives import Objective, in_brief, objective_at, undefined
 from smoothppl.optimisation.runs import Interrupted, Run, Stopped
-from smoothppl.optimisation.settings import continued, settings_from
+from smoothppl.optimisation.saving import load_run
+from smoothppl.optimisation.settings import Settings, chosen_settings, continued
 from smoothppl.syntax.errors import DomainError, InputError, located
 from smoothppl.syntax.program import Program
 
 File = str | os.PathLike[str]
 
 _SAVE_SECONDS = 30.0
-_UNFINISHED = Objective(None, None, "the run has not finished")
+_UNFINISHED = Objective(None, None, UNFINISHED)
 
 
 def optimise(
@@ -50,11 +57,16 @@ def optimise(
 ) -> Run:
     """Minimise or maximise the program's mean, from `params` or its declared start.
 
-    By default: `smooth` at η = 0.1, 10,000 Adam steps of 16 samples at a falling rate, on the
-    native engine. `eta_schedule` is True or (k₀, p). `samples` is for the final objective.
+    With none of `estimator`, `eta`, `eta_schedule`, `tolerance`, `steps`, `batch`, `lr` and
+    `optimiser`, the run chooses its own method. So it does with `estimator="auto"`, for which
+    `steps` is a budget. The result says whether it `converged`, and gives its `reason`.
+
+    With any of them it is the paper's method, and the rest default to `smooth` at η = 0.1 and
+    10,000 Adam steps of 16 samples at a falling rate. `eta_schedule` is True or (k₀, p), and
     `tolerance` chooses η by `accuracy`.
-    `resume` continues a run until it has `steps` steps in all. `on_start(run)` is called before
-    the first step, and `progress(done, total)` often.
+
+    `samples` is for the final objective. `resume` continues a run until it has `steps` steps in
+    all. `on_start(run)` is called before the first step, and `progress(done, total)` often.
 
     Raises `Stopped` on a domain error and `Interrupted` on Ctrl-C, after saving to `out`. Each has
     the run so far as `.run`.
@@ -66,7 +78,7 @@ def optimise(
         program,
         params,
         resume,
-        estimator=estimator,
+        estimator="smooth" if estimator is None and tolerance is not None else estimator,
         eta=eta,
         eta_schedule=eta_schedule,
         steps=steps,
@@ -76,7 +88,7 @@ def optimise(
         engine=engine,
         seed=seed,
     )
-    warn_if_untyped(run.program)
+    warn_unless_total(run.program)
     if run.settings.estimator == "reparam":
         warn_if_biased(run.program)
     if tolerance is not None:
@@ -84,14 +96,8 @@ def optimise(
         if run.settings.eta is None or eta or eta_schedule or resume:
             note = "it goes with `smooth`, and not with an eta, a schedule or a saved run"
             raise InputError("a tolerance chooses the η of a new run", note=note)
-    began = time.perf_counter()
-    descent = Descent(run.program, run.settings.estimator, run.settings.engine)
-    run = replace(run, compile_seconds=time.perf_counter() - began)
-    if tolerance is not None:
-        run = replace(run, settings=replace(run.settings, eta=_eta_for(tolerance, run, descent)))
-    if on_start:
-        on_start(run)
-    run = _completed(run, descent, samples, out, progress)
+    sitting = _Sitting(run, out, on_start, progress)
+    run = sitting.completed(tolerance, samples)
     if plot is not None:
         run.plot(plot)
     return run
@@ -114,12 +120,13 @@ def _prepared(
 ) -> Run:
     """The run as it stands before the first step that is to be taken."""
     if resume is None:
-        program = with_parameters(inputs.checked_program(program))
+        program = inputs.with_parameters(inputs.checked_program(program))
         theta = np.array(inputs.theta_from(program, params, partial=True))
-        return Run(program, settings_from(**given), Progress.start(program, theta), _UNFINISHED)
+        settings = chosen_settings(**given)
+        if isinstance(settings, Settings):
+            return Run(program, settings, Progress.start(program, theta), _UNFINISHED)
+        return Run(program, settings, Found({0: theta}), _UNFINISHED)
     if not isinstance(resume, Run):
-        from smoothppl.optimisation.saving import load_run
-
         resume = load_run(resume, program)
     elif program is not None and program != resume.program:
         raise InputError("the run to resume is of another program, or of other data")
@@ -132,61 +139,129 @@ def _prepared(
             f"the saved run has taken {resume.step:,} steps already, more than {settings.steps:,}",
             note="the steps are counted from its start",
         )
-    return Run(with_parameters(resume.program), settings, resume.progress, _UNFINISHED)
+    return Run(inputs.with_parameters(resume.program), settings, resume.progress, _UNFINISHED)
 
 
-def with_parameters(program: Program) -> Program:
-    if not program.start:
-        note = "declare one, as in `param theta : real = 0;`"
-        raise InputError(f"{program.name} has no parameters to optimise", note=note)
-    return program
+class _Sitting:
+    """One call's part of a run. `run` is kept up to date, so that it can be saved at any time."""
+
+    def __init__(
+        self,
+        run: Run,
+        out: File | None,
+        on_start: Callable[[Run], object] | None,
+        report: Callable[[int, int], object] | None,
+    ) -> None:
+        self.run, self.out, self.on_start, self.report = run, out, on_start, report
+        self.began = self.saved = time.perf_counter()
+        self.has_begun = False
+
+    def completed(self, tolerance: float | None, samples: int | None) -> Run:
+        try:
+            settings, progress = self.run.settings, self.run.progress
+            if isinstance(progress, Found):
+                ending = self._search(progress)
+            else:
+                assert isinstance(settings, Settings)
+                ending = self._descend(settings, progress, tolerance)
+            for finding in ending.findings:
+                warnings.warn(ProgramWarning(str(finding)), stacklevel=3)
+            objective = _objective(self.run, samples)
+            self.run = replace(
+                self.run, objective=objective, converged=ending.converged, reason=ending.reason
+            )
+        except DomainError as error:
+            if not self.has_begun:
+                raise
+            self.run = replace(self.run, reason=f"the run stopped: {in_brief(error)}")
+            raise Stopped(error, self.run) from None
+        except KeyboardInterrupt:
+            if not self.has_begun:
+                raise
+            raise Interrupted(self.run) from None
+        finally:
+            if self.out is not None and self.has_begun:
+                self.run.save(self.out)
+        return self.run
+
+    def _begin(self) -> None:
+        if self.on_start:
+            self.on_start(self.run)
+        self.began = self.saved = time.perf_counter()
+        self.has_begun = True
+
+    def _reach(self, progress: Progress | Found) -> None:
+        seconds = time.perf_counter() - self.began
+        self.run = replace(self.run, progress=progress, loop_seconds=seconds)
+
+    def _tell(self, done: int, total: int, standing: Callable[[], Found] | None = None) -> None:
+        if self.report:
+            self.report(done, total)
+        if self.out is not None and time.perf_counter() - self.saved > _SAVE_SECONDS:
+            if standing:
+                self._reach(standing())
+            self.run.save(self.out)
+            self.saved = time.perf_counter()
+
+    def _descend(self, settings: Settings, start: Progress, tolerance: float | None) -> Ending:
+        descent = Descent(self.run.program, settings.estimator, settings.engine)
+        self.run = replace(self.run, compile_seconds=time.perf_counter() - self.began)
+        if tolerance is not None:
+            settings = replace(
+                settings, eta=_eta_for(tolerance, self.run, descent.steps(start, settings))
+            )
+            self.run = replace(self.run, settings=settings)
+        self._begin()
+        for progress in descent.steps(start, settings):
+            self._reach(progress)
+            self._tell(progress.state.step, settings.steps)
+        return diagnose(descent, settings, self.run.path)
+
+    def _search(self, found: Found) -> Ending:
+        from smoothppl.optimisation.automatic.search import Search
+
+        program, settings = self.run.program, self.run.settings
+        graph = rolled_graph_of(program)
+        search = Search(
+            graph, found, maximise=program.maximise, seed=settings.seed, engine=settings.engine
+        )
+        self._begin()
+        try:
+            if not found.is_finished and found.steps < settings.steps:
+                tell = functools.partial(self._tell, standing=search.standing)
+                found = search.run(settings.steps, progress=tell)
+        except (KeyboardInterrupt, DomainError):
+            found = search.standing()
+            raise
+        finally:
+            self._reach(found)
+            compiling = search.problem.compile_seconds
+            looping = self.run.loop_seconds - compiling
+            self.run = replace(self.run, compile_seconds=compiling, loop_seconds=looping)
+        findings = [cliff_finding(graph, index) for index in search.problem.of_kind(Kind.CLIFF)[:1]]
+        if found.converged is False or (found.converged is None and not findings):
+            findings.append(Finding(found.reason))
+        return Ending(found.converged, found.reason, tuple(findings))
 
 
-def _eta_for(tolerance: float, run: Run, descent: Descent) -> float:
+def _eta_for(tolerance: float, run: Run, trial: Iterator[Progress]) -> float:
     """Over the declared ranges or, where one is missing, around the end of a trial run."""
     from smoothppl.interpreter.accuracy import accuracy
 
     around = None
     if any(parameter.bounds is None for parameter in run.program.parameters):
         note = "a parameter has no range, so the tolerance is met only near the end of a trial run"
-        warnings.warn(ProgramWarning(note), stacklevel=3)
-        (end,) = collections.deque(descent.steps(run.progress, run.settings), maxlen=1)
+        warnings.warn(ProgramWarning(note), stacklevel=5)
+        (end,) = collections.deque(trial, maxlen=1)
         around = replace(run, progress=end).params
     return accuracy(run.program, tolerance, around=around, seed=run.settings.seed).eta
 
 
-def _completed(
-    run: Run,
-    descent: Descent,
-    samples: int | None,
-    out: File | None,
-    report: Callable[[int, int], object] | None,
-) -> Run:
-    began = saved = time.perf_counter()
-    try:
-        for progress in descent.steps(run.progress, run.settings):
-            now = time.perf_counter()
-            run = replace(run, progress=progress, loop_seconds=now - began)
-            if report:
-                report(run.step, run.settings.steps)
-            if out is not None and now - saved > _SAVE_SECONDS:
-                run.save(out)
-                saved = time.perf_counter()
-        run = replace(run, objective=_objective(run, samples))
-    except DomainError as error:
-        raise Stopped(error, run) from None
-    except KeyboardInterrupt:
-        raise Interrupted(run) from None
-    finally:
-        if out is not None:
-            run.save(out)
-    return run
-
-
 def _objective(run: Run, samples: int | None) -> Objective:
     """A run is kept even if the exact program is undefined there: its smoothing may not be."""
+    seed, engine, thorough = run.settings.seed, run.settings.engine, isinstance(run.progress, Found)
     try:
-        return objective_at(run.program, run.theta, run.settings.seed, samples)
+        return objective_at(run.program, run.theta, seed, samples, engine, thorough=thorough)
     except DomainError as error:
         message = f"the exact objective is undefined at the result: {error.message}"
         warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=4)

@@ -5,13 +5,18 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.optimiser_state import Coordinates
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.guarantees import Guarantees, analysis_of, check
+from smoothppl.interpreter.guarantees import guarantees_of, has_conditional, summary_of
+from smoothppl.interpreter.verdicts import Guarantees
 from smoothppl.optimisation.descent import Progress
+from smoothppl.optimisation.endings import UNFINISHED, Found
 from smoothppl.optimisation.objectives import Objective
-from smoothppl.optimisation.settings import Settings
+from smoothppl.optimisation.run_records import write_record
+from smoothppl.optimisation.settings import AutomaticSettings, Settings
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.program import Program
 
@@ -19,26 +24,34 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN_ELEMENTS = 50
+_VERDICTS = {True: "Converged", False: "Not converged", None: "May not have converged"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """`params` are those after `step` steps; `objective` is the exact program's mean there."""
+    """`params` are those after `step` steps; `objective` is the exact program's mean there.
+
+    `converged` is True, False, or None if the run cannot tell, and `reason` says why.
+    """
 
     program: Program
-    settings: Settings
-    progress: Progress
+    settings: Settings | AutomaticSettings
+    progress: Progress | Found
     objective: Objective
     loop_seconds: float = 0.0
     compile_seconds: float = 0.0
+    converged: bool | None = False
+    reason: str = UNFINISHED
 
     @property
     def step(self) -> int:
-        return self.progress.state.step
+        return self.progress.steps if isinstance(self.progress, Found) else self.progress.state.step
 
     @property
     def theta(self) -> Floats:
         """The parameters in the order of `program.elements`."""
+        if isinstance(self.progress, Found):
+            return self.progress.theta
         if self.step == 0:
             return self.progress.path[0]
         return Coordinates(self.program.elements).theta(self.progress.state.raw)
@@ -49,34 +62,53 @@ class Run:
 
     @property
     def path(self) -> dict[int, Floats]:
-        """`theta` by step: at the start, at up to 100 evenly spaced steps, and at the end."""
+        """`theta` by step: at the start, at up to about 100 steps on the way, and at the end."""
         return self.progress.path | {self.step: self.theta}
 
     @property
     def eta(self) -> float | None:
-        """The η of the last step."""
+        """The η of the last step, if all guards share one."""
         return self.settings.eta_at(max(self.step, 1))
 
     @property
+    def method(self) -> str:
+        """How the run went about it, on one line."""
+        if isinstance(self.progress, Found) and self.progress.method:
+            return self.progress.method
+        return self.settings.described(has_conditional(self.program))
+
+    @property
     def guarantees(self) -> Guarantees:
-        """Those of `check`. Where the analysis gives them all, the slower types are not asked."""
-        if not any(analysis_of(self.program).conditions.values()):
-            return Guarantees(total=True, sgd_correct=True, uniform_convergence=True)
-        return check(self.program).guarantees
+        """Those of `check`."""
+        return guarantees_of(self.program)
 
     @property
     def heading(self) -> str:
         """What is run, and which guarantees the program has."""
-        verdicts = vars(self.guarantees)
-        given = ", ".join(name for name, holds in verdicts.items() if holds) or "none"
-        if missing := ", ".join(name for name, holds in verdicts.items() if not holds):
-            given += f"; not shown: {missing} (`check` says why)"
-        return f"{self.program.name}: {self.settings}\nguarantees: {given}"
+        settings = self.settings.described(has_conditional(self.program))
+        return f"{self.program.name}: {settings}\n{summary_of(self.program)}"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        from smoothppl.optimisation.saving import save_run
-
-        save_run(self, path)
+        """Write all that continuing the run needs, and nothing that depends on the clock."""
+        progress = self.progress
+        state: dict[str, Any]
+        if isinstance(progress, Found):
+            state = {"method": progress.method, "finished": progress.is_finished}
+        else:
+            state = {
+                key: getattr(progress.state, key).tolist() for key in ("raw", "first", "second")
+            }
+        fields = {
+            "step": self.step,
+            "params": {name: np.asarray(value).tolist() for name, value in self.params.items()},
+            "objective": self.objective.as_json(),
+            "converged": self.converged,
+            "reason": self.reason,
+            "settings": vars(self.settings),
+            "state": state,
+            "path": [[step, theta.tolist()] for step, theta in progress.path.items()],
+        }
+        write_record(path, self.program, fields, automatic=isinstance(progress, Found))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The objective and the parameters along the way; written to `path` if there is one."""
@@ -88,6 +120,9 @@ class Run:
         return {
             "params": self.params,
             "objective": self.objective.as_json(),
+            "converged": self.converged,
+            "reason": self.reason,
+            "method": self.method,
             "loop_seconds": self.loop_seconds,
             "compile_seconds": self.compile_seconds,
             "step": self.step,
@@ -96,16 +131,24 @@ class Run:
             "guarantees": vars(self.guarantees),
         }
 
-    def __str__(self) -> str:
-        rows = [
-            *((name, shown(value)) for name, value in self.params.items()),
-            ("objective", f"{self.objective}"),
-            ("steps", f"{self.step:,} in {self.loop_seconds:.2g} s"),
-        ]
-        if self.settings.eta_schedule:
+    def text(self, verbose: bool = False) -> str:
+        """The verdict in a sentence, and then the answer."""
+        rows = [(name, shown(value)) for name, value in self.params.items()]
+        rows.append(("objective", f"{self.objective}"))
+        if isinstance(self.progress, Found) and self.progress.method:
+            rows.append(("method", self.method))
+        if self.settings.eta_schedule and has_conditional(self.program):
             rows.append(("last η", f"{self.eta:.3g}"))
+        if verbose or self.reason == UNFINISHED:
+            rows.append(("steps", f"{self.step:,} in {self.loop_seconds:.2g} s"))
+        if verbose:
+            rows.append(("compiling", f"{self.compile_seconds:.2g} s"))
         width = max(len(name) for name, _ in rows)
-        return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+        table = "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+        return f"{_VERDICTS[self.converged]}: {self.reason}.\n{table}"
+
+    def __str__(self) -> str:
+        return self.text()
 
     def __repr__(self) -> str:
         return f"{self.heading}\n\n{self}"

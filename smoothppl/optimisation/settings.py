@@ -16,6 +16,10 @@ OPTIMISERS = ("adam", "sgd")
 
 MOST_STEPS = 10**12
 MOST_BATCH = 10**6
+BUDGET = 10**7  # steps of an automatic run. Its allowances of work end it long before
+
+AUTO = "auto"
+_FIXED = ("eta", "eta_schedule", "batch", "lr", "optimiser")
 
 # A falling step size starts here, unless `lr` is given, and has halved after so many steps.
 FIRST_RATE = 0.05
@@ -61,25 +65,68 @@ class Settings:
         return None if etas is None else float(etas[0])
 
     def __str__(self) -> str:
-        smoothing = "" if self.eta is None else f" at η = {self.eta:.4g}"
+        return self.described(has_conditional=True)
+
+    def described(self, has_conditional: bool) -> str:
+        """Without a conditional there is nothing to smooth, and η is left out."""
+        method = self.estimator + ("" if self.eta is None else f" at η = {self.eta:.4g}")
         if self.eta_schedule:
-            smoothing += " · ({:g}/k)^{:g}".format(*self.eta_schedule)
+            method += " · ({:g}/k)^{:g}".format(*self.eta_schedule)
+        if self.eta is not None and not has_conditional:
+            method = "the plain gradient"
         first, second = self.rates(range(1, 3))
         rule = "Adam" if self.optimiser == "adam" else "Robbins-Monro"
         return (
-            f"{self.estimator}{smoothing}; {self.steps:,} steps of {self.batch:,} samples; "
+            f"{method}; {self.steps:,} steps of {self.batch:,} samples; "
             f"{rule} {'at rate' if first == second else 'with a rate falling from'} {first:g}; "
             f"{self.engine} engine; seed {self.seed}"
         )
 
 
+@dataclass(frozen=True)
+class AutomaticSettings:
+    """The fields of `Settings`, with None for those that the run chooses. `steps` is a budget."""
+
+    estimator: str = AUTO
+    eta: None = None
+    eta_schedule: None = None
+    steps: int = BUDGET
+    batch: None = None
+    lr: None = None
+    optimiser: None = None
+    engine: str = "native"
+    seed: int = 0
+
+    def eta_at(self, step: int) -> None:
+        """There is no one η: each guard has a width of its own."""
+
+    def __str__(self) -> str:
+        return self.described(has_conditional=True)
+
+    def described(self, has_conditional: bool) -> str:
+        budget = f", within {self.steps:,} steps" if self.steps != BUDGET else ""
+        return f"automatic settings{budget}; {self.engine} engine; seed {self.seed}"
+
+
+def chosen_settings(**given: Any) -> Settings | AutomaticSettings:
+    """Automatic settings if they are asked for by name, or if nothing is fixed."""
+    checked = {name: value for name, value in _checked(given).items() if value is not None}
+    if checked.get("estimator") != AUTO and checked.keys() - {"engine", "seed"}:
+        return settings_from(**given)
+    for name in checked.keys() & _FIXED:
+        note = "leave it out, or name another estimator"
+        raise InputError(f"`auto` chooses its own {name.replace('_', ' ')}", note=note)
+    return AutomaticSettings(**{"seed": inputs.seed_from(None)} | checked)
+
+
 def settings_from(**given: Any) -> Settings:
-    """Checked settings; one that is None, or left out, takes its default."""
+    """Checked fixed settings; one that is None, or left out, takes its default."""
     checked = _checked(given)
     defaults: dict[str, Any] = {"seed": inputs.seed_from(None)}
     if checked.get("eta_schedule"):
         defaults |= _SCHEDULED_DEFAULTS
     settings = Settings(**defaults | checked)
+    inputs.one_of(settings.estimator, "estimator", ESTIMATORS)
     if ESTIMATORS[settings.estimator].smoothed:
         return settings
     if settings.eta_schedule:
@@ -87,10 +134,10 @@ def settings_from(**given: Any) -> Settings:
     return replace(settings, eta=None)
 
 
-def continued(saved: Settings, **given: Any) -> Settings:
+def continued(saved: Settings | AutomaticSettings, **given: Any) -> Settings | AutomaticSettings:
     """`saved`, with more steps or another engine; any other change would make it another run."""
     checked = _checked(given)
-    if saved.eta is None:
+    if saved.eta is None and saved.estimator != AUTO:
         checked.pop("eta", None)
     for name, value in checked.items():
         if name not in ("steps", "engine") and value != getattr(saved, name):
@@ -105,7 +152,7 @@ def continued(saved: Settings, **given: Any) -> Settings:
 
 def _checked(given: dict[str, Any]) -> dict[str, Any]:
     checks = {
-        "estimator": lambda value: inputs.one_of(value, "estimator", ESTIMATORS),
+        "estimator": lambda value: inputs.one_of(value, "estimator", [AUTO, *ESTIMATORS]),
         "eta": inputs.eta_from,
         "eta_schedule": _schedule_from,
         "steps": lambda value: inputs.whole_number(value, "steps", most=MOST_STEPS),

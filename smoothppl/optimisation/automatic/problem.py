@@ -1,8 +1,10 @@
 """What a search minimises, and the count of the steps and the work that it has spent."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -56,6 +58,7 @@ class Problem:
         self.box = Box(low, high, np.maximum(stride, 1e-140))
         self.steps, self.work, self.budget = 0, 0.0, 2**62
         self.deadline = math.inf  # in nominal seconds, for the descent that is under way
+        self.compile_seconds = 0.0
         self.origin = self.point_of(start)
         self.trail = {0: self.origin}  # the points that have led, by step
         self.is_leading = True  # or a rival is being tried, whose points are not kept
@@ -142,14 +145,23 @@ class Problem:
     def _exact(self) -> Evaluator:
         if not self.smoothing.chosen:
             return self._evaluator(self.smoothing)
-        return Evaluator(self.graph, self.engine, None, free=0)
+        with self.compiling():
+            return Evaluator(self.graph, self.engine, None, free=0)
 
     def _evaluator(self, smoothing: Smoothing) -> Evaluator:
         smoothing = smoothing if smoothing.chosen else self.unsmoothed
         if smoothing not in self._evaluators:
-            found = Evaluator(smoothing.graph, self.engine, smoothing.eta, self.size)
+            with self.compiling():
+                found = Evaluator(smoothing.graph, self.engine, smoothing.eta, self.size)
             self._evaluators[smoothing] = found
         return self._evaluators[smoothing]
+
+    @contextlib.contextmanager
+    def compiling(self) -> Iterator[None]:
+        """This time is only reported. No decision depends on it."""
+        began = time.perf_counter()
+        yield
+        self.compile_seconds += time.perf_counter() - began
 
     def charge(self, samples: int, share: float = 1.0, steps: int = 1) -> None:
         """Count one call that takes `steps` steps, each on `samples` samples."""

@@ -6,7 +6,6 @@
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,33 +20,12 @@ from smoothppl.optimisation.automatic.racing import Entrant, race
 from smoothppl.optimisation.automatic.refining import SETTLED, Refined, refine
 from smoothppl.optimisation.automatic.small_steps import Walker
 from smoothppl.optimisation.automatic.stages import Stage
+from smoothppl.optimisation.endings import UNFINISHED, Found, cliff_finding
+from smoothppl.optimisation.settings import BUDGET
 
 __all__ = ["BUDGET", "PRECISION", "Found", "Search", "search"]
 
-BUDGET = 10_000_000  # steps; the allowances of work end a search long before
 PRECISION = 0.003
-
-UNFINISHED = "the run has not finished"
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """How a search stands. `converged` is None if it cannot tell, and `reason` says why.
-
-    `path` has θ by step, and ends with the best so far. `rivals` are where other tries ended.
-    """
-
-    path: dict[int, Floats]
-    steps: int = 0
-    converged: bool | None = False
-    reason: str = UNFINISHED
-    method: str = ""
-    is_finished: bool = False
-    rivals: tuple[Floats, ...] = ()
-
-    @property
-    def theta(self) -> Floats:
-        return next(reversed(self.path.values()))
 
 
 def search(
@@ -153,10 +131,10 @@ class Search:
         if is_polished is False:
             return False, "a step along one parameter still improves the exact objective"
         if cliffs and (not self._is_settled(stage) or x is not was or not stage.at.slope.all()):
-            span = guard_span(problem.graph, problem.graph.nodes[cliffs[0]])
-            return None, (
-                f"a parameter alone decides the guard{at(span)}, so the mean itself jumps, "
-                "and no gradient can show that this is the best"
+            finding = cliff_finding(problem.graph, cliffs[0])
+            return (
+                None,
+                f"{finding.message}, and a better point may lie past a jump; {finding.note}",
             )
         if problem.unseen_jumps and not is_polished:
             span = guard_span(problem.graph, problem.graph.nodes[problem.unseen_jumps[0]])

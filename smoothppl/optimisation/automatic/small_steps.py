@@ -112,7 +112,8 @@ class Walker:
                     graph = lyy18(keep_logarithms(problem.graph))
             except NotApplicable:
                 return None
-            self._trainers[smoothed] = Trainer(_in_units(graph, problem), smoothed=smoothed)
+            with problem.compiling():
+                self._trainers[smoothed] = Trainer(_in_units(graph, problem), smoothed=smoothed)
         return self._trainers[smoothed]
 
 

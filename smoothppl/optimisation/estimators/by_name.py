@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
 from smoothppl.optimisation.estimators.lyy18 import lyy18
 from smoothppl.optimisation.estimators.score import score
 from smoothppl.syntax.program import Program
@@ -20,15 +20,18 @@ class Estimator:
 
     transform: Callable[[Graph], Graph]
     smoothed: bool = False
+    takes_loops: bool = True  # or a long sum is written out for it
 
 
 ESTIMATORS = {
     "smooth": Estimator(lambda graph: graph, smoothed=True),
     "reparam": Estimator(lambda graph: graph),
-    "score": Estimator(score),
-    "lyy18": Estimator(lyy18),
+    "score": Estimator(score, takes_loops=False),
+    "lyy18": Estimator(lyy18, takes_loops=False),
 }
 
 
 def surrogate(program: Program, estimator: str) -> Graph:
-    return ESTIMATORS[estimator].transform(keep_logarithms(graph_of(program)))
+    chosen = ESTIMATORS[estimator]
+    graph = rolled_graph_of(program) if chosen.takes_loops else graph_of(program)
+    return chosen.transform(keep_logarithms(graph))
