@@ -119,7 +119,7 @@ def _push(descent: Descent, settings: Settings, theta: Floats) -> Floats:
 def _blurred(
     graph: Graph, kinds: dict[int, Kind], theta: Floats, traces: Floats, eta: float
 ) -> list[Finding]:
-    """The guard to blame, if smoothing visibly changes the mean or is wider than a guard's spread."""
+    """The guard to blame, if smoothing visibly changes the mean or blurs a whole jump."""
     exact, smoothed = (on_arrays(graph, theta, traces, each, False)[:, 0] for each in (None, eta))
     if not np.isfinite([exact, smoothed]).all():
         return []

@@ -7,6 +7,7 @@ from typing import Any
 from smoothppl.graph import array_engine
 from smoothppl.graph.averages import average
 from smoothppl.graph.draws import EVALUATION, Floats
+from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
@@ -18,8 +19,9 @@ from smoothppl.syntax.program import Program
 _WORK = 2**22
 _SAMPLES_PER_DRAW = 32  # a draw costs about as much as this many nodes
 _FEWEST, _MOST = 1000, 100_000
-_NATIVE_WORK, _FEWEST_ON_ROWS = 2**30, 64
-_QUADRATURE_DRAWS, _QUADRATURE_WORK = 2, 10_000
+_NATIVE_WORK, _FEWEST_ON_ROWS = 2**29, 64
+_QUADRATURE_DRAWS = 2
+_SHORT, _LONG = 20_000, 1_000_000  # the work of one sample
 _ROUNDING = 1e-13  # of a long sum, relative to its size
 
 
@@ -60,29 +62,37 @@ def objective_at(
     """
     graph = rolled_graph_of(program)
     work = work_of(graph)
-    is_short = not graph.loops or (graph.trace and work <= _QUADRATURE_WORK)
+    is_short = not graph.loops or (graph.trace and work <= (_SHORT if thorough else _LONG))
     if samples is not None or (len(graph.trace) <= _QUADRATURE_DRAWS and is_short):
         from smoothppl.interpreter.expectation import expect
 
         found = expect(program, inputs.by_name(program, theta.tolist()), samples=samples, seed=seed)
         return Objective(found.value, found.error)
-    if not graph.trace:
-        value = array_engine.sample(graph, theta, None, seed, EVALUATION, range(1), gradient=False)
-        return Objective(float(value[0, 0]), _ROUNDING * abs(float(value[0, 0])))
-    if engine == "native" and (graph.loops or thorough):
+    indices = range(_count(graph, thorough and engine == "native"))
+    if graph.trace and engine == "native" and (graph.loops or thorough):
         from smoothppl.native.kernel import Kernel
         from smoothppl.native.moments import moments
 
-        count = min(max(_NATIVE_WORK // work, _FEWEST_ON_ROWS), _MOST * 10 if thorough else _FEWEST)
         kernel = Kernel(graph, smoothed=False, gradient=False)
-        measured = moments(kernel, theta, seed, EVALUATION, range(count))
+        measured = moments(kernel, theta, seed, EVALUATION, indices)
         return Objective(measured.mean, measured.error)
-    count = _WORK // (len(graph.nodes) + _SAMPLES_PER_DRAW * len(graph.trace))
-    count = min(max(count, _FEWEST), _MOST)
-    if graph.loops:
-        count = min(max(_NATIVE_WORK // 8 // work, _FEWEST_ON_ROWS), _FEWEST)
-    rows = array_engine.sample(graph, theta, None, seed, EVALUATION, range(count), gradient=False)
-    return mean_of(rows[:, 0])
+    values = array_engine.sample(graph, theta, None, seed, EVALUATION, indices, gradient=False)[
+        :, 0
+    ]
+    if not graph.trace:
+        return Objective(float(values[0]), _ROUNDING * abs(float(values[0])))
+    return mean_of(values)
+
+
+def _count(graph: Graph, thorough: bool) -> int:
+    """How many samples the objective gets."""
+    work = work_of(graph)
+    if not graph.trace:
+        return 1
+    if thorough or work > _LONG:
+        return min(max(_NATIVE_WORK // work, _FEWEST_ON_ROWS), 10 * _MOST)
+    nodes = len(unrolled(graph).nodes) if work <= _SHORT else work
+    return min(max(_WORK // (nodes + _SAMPLES_PER_DRAW * len(graph.trace)), _FEWEST), _MOST)
 
 
 def mean_of(values: Floats) -> Objective:

@@ -15,6 +15,7 @@ from smoothppl.graph.jumps import Kind
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable
 from smoothppl.interpreter.guarantees import warn_if_biased, warn_unless_total
+from smoothppl.interpreter.marked_terms import support_fault, truncation_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.optimisation.descent import Descent, Progress
@@ -164,12 +165,7 @@ class _Sitting:
             else:
                 assert isinstance(settings, Settings)
                 ending = self._descend(settings, progress, tolerance)
-            for finding in ending.findings:
-                warnings.warn(ProgramWarning(str(finding)), stacklevel=3)
-            objective = _objective(self.run, samples)
-            self.run = replace(
-                self.run, objective=objective, converged=ending.converged, reason=ending.reason
-            )
+            self.run = _concluded(self.run, ending, samples)
         except DomainError as error:
             if not self.has_begun:
                 raise
@@ -257,6 +253,19 @@ def _eta_for(tolerance: float, run: Run, trial: Iterator[Progress]) -> float:
     return accuracy(run.program, tolerance, around=around, seed=run.settings.seed).eta
 
 
+def _concluded(run: Run, ending: Ending, samples: int | None) -> Run:
+    """`run` with its verdict and its objective. The user is warned of what speaks against it."""
+    converged, reason, findings = ending
+    theta, seed = run.theta.tolist(), run.settings.seed
+    if fault := support_fault(run.program, theta, seed):
+        converged, reason = False, f"a density is used outside its support: {in_brief(fault)}"
+        findings += (Finding(fault.message, fault.span, fault.note),)
+    for finding in findings:
+        warnings.warn(ProgramWarning(str(finding)), stacklevel=4)
+    cut_off, objective = truncation_of(run.program, theta, seed), _objective(run, samples)
+    return replace(run, objective=objective, converged=converged, reason=reason, cut_off=cut_off)
+
+
 def _objective(run: Run, samples: int | None) -> Objective:
     """A run is kept even if the exact program is undefined there: its smoothing may not be."""
     seed, engine, thorough = run.settings.seed, run.settings.engine, isinstance(run.progress, Found)
@@ -264,5 +273,5 @@ def _objective(run: Run, samples: int | None) -> Objective:
         return objective_at(run.program, run.theta, seed, samples, engine, thorough=thorough)
     except DomainError as error:
         message = f"the exact objective is undefined at the result: {error.message}"
-        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=4)
+        warnings.warn(ProgramWarning(located(message, error.span, error.note)), stacklevel=5)
         return undefined(error)

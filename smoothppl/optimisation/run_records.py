@@ -16,8 +16,10 @@ import numpy as np
 
 from smoothppl.interpreter.files import read_bytes, writing
 from smoothppl.interpreter.loading import parse
+from smoothppl.stack import deep
 from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
+from smoothppl.syntax.surface.prelude import same_but_for_edges
 
 FORMAT = "smoothppl run"
 VERSIONS = (1, 2)
@@ -64,11 +66,17 @@ def program_in(record: dict[str, Any], path: object) -> Program:
     return replace(program, name=str(record["name"]))
 
 
+@deep
 def holds(record: dict[str, Any], program: Program, path: object) -> bool:
     """Is `program` the one in `record`?"""
     if "data" in record:
         return program_in(record, path) == program
-    return bool(str(program) == record.get("program"))
+    if str(program) == record["program"]:
+        return True
+    # An earlier release wrote `0 * log x` in a density where today's expansion writes 0.
+    saved = program_in(record, path)
+    is_alike = (saved.parameters, saved.maximise) == (program.parameters, program.maximise)
+    return is_alike and same_but_for_edges(saved.term, program.term)
 
 
 def _packed(values: Any) -> float | str:

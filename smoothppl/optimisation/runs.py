@@ -11,6 +11,7 @@ from smoothppl.graph.draws import Floats
 from smoothppl.graph.optimiser_state import Coordinates
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.guarantees import guarantees_of, has_conditional, summary_of
+from smoothppl.interpreter.marked_terms import Truncation
 from smoothppl.interpreter.verdicts import Guarantees
 from smoothppl.optimisation.descent import Progress
 from smoothppl.optimisation.endings import UNFINISHED, Found
@@ -42,6 +43,7 @@ class Run:
     compile_seconds: float = 0.0
     converged: bool | None = False
     reason: str = UNFINISHED
+    cut_off: Truncation | None = None  # of a program with bounded recursion
 
     @property
     def step(self) -> int:
@@ -123,6 +125,7 @@ class Run:
             "converged": self.converged,
             "reason": self.reason,
             "method": self.method,
+            "cut_off_probability": self.cut_off and self.cut_off.probability,
             "loop_seconds": self.loop_seconds,
             "compile_seconds": self.compile_seconds,
             "step": self.step,
@@ -145,6 +148,8 @@ class Run:
             rows.append(("compiling", f"{self.compile_seconds:.2g} s"))
         width = max(len(name) for name, _ in rows)
         table = "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+        if self.cut_off:
+            table += f"\ndepends on a cut-off call: {self.cut_off}"
         return f"{_VERDICTS[self.converged]}: {self.reason}.\n{table}"
 
     def __str__(self) -> str:

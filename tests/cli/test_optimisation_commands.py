@@ -57,7 +57,7 @@ def test_the_same_command_with_resume_continues_the_run(cli, tmp_path):
 
 
 def test_a_stopped_run_reports_the_place_and_the_last_good_parameters(cli):
-    answer = cli("optimise", "-e", "param t : real = 1; log t", "--json")
+    answer = cli("optimise", "-e", "param t : real = 1; log t", "--lr", 0.1, "--json")
     assert (answer.status, answer.json["line"], answer.json["column"]) == (1, 1, 21)
     assert answer.json["params"]["t"] > 0
     assert "the last good parameters" in answer.err

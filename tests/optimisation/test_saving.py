@@ -56,7 +56,7 @@ def test_a_version_1_file_continues_as_its_unbroken_run():
 @pytest.mark.filterwarnings("ignore::smoothppl.ProgramWarning")
 def test_a_run_that_stops_is_saved_at_its_last_good_parameters(tmp_path):
     with pytest.raises(sp.DomainError) as stop:
-        sp.optimise(sp.parse("param t : real = 1; log t"), out=tmp_path / "run.json")
+        sp.optimise(sp.parse("param t : real = 1; log t"), lr=0.1, out=tmp_path / "run.json")
     assert load_run(tmp_path / "run.json").params == stop.value.params
 
 
@@ -97,7 +97,7 @@ def test_a_resumed_run_cannot_become_another_run(given, message):
         (b"[" * 100_000, "not JSON"),
         (b"[1]", "not a saved run"),
         (b'{"version": 1}', "not a saved run"),
-        (VERSION_1.read_bytes().replace(b'"version": 1', b'"version": 2'), "version 2"),
+        (VERSION_1.read_bytes().replace(b'"version": 1', b'"version": 3'), "version 3"),
         (VERSION_1.read_bytes().replace(b'"raw": [', b'"raw": [1, '), "a number for each"),
         (VERSION_1.read_bytes().replace(b'"sigma": ', b'"sigma": 1'), "damaged"),
     ],

@@ -52,7 +52,7 @@ def first_count(problem: Problem) -> int:
 def race(
     problem: Problem, walker: Walker, starts: Sequence[Floats], *, widely: bool
 ) -> list[Entrant]:
-    """Every entrant, with the best first. Unless `widely`, only descents from `starts` are tried."""
+    """Every entrant, the best first. Unless `widely`, only descents from `starts` are tried."""
     problem.deadline = _LONGEST_DESCENT
     entrants = [origin := _descent(problem, starts[0], 1.0, widely)]
     patience = 3 * problem.seconds + 0.1

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothppl.graph.analysis.findings import at
-from smoothppl.graph.draws import Floats
 from smoothppl.graph.jumps import Kind
 from smoothppl.graph.nodes import Graph, guard_span
 from smoothppl.optimisation.automatic import probing

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothppl.graph.draws import Floats
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.graph.optimiser_state import State
 from smoothppl.graph.smoothing import EXACT
 from smoothppl.native.training import Trainer
 from smoothppl.optimisation.automatic import stages
 from smoothppl.optimisation.automatic.problem import SECOND, Problem
-from smoothppl.optimisation.estimators.lyy18 import lyy18
+from smoothppl.optimisation.estimators.by_name import ESTIMATORS, transformed
 from smoothppl.optimisation.estimators.surrogates import NotApplicable
 from smoothppl.syntax.terms import Param
 
@@ -109,7 +108,7 @@ class Walker:
                 elif problem.graph.loops:
                     return None
                 else:
-                    graph = lyy18(keep_logarithms(problem.graph))
+                    graph = transformed(problem.graph, ESTIMATORS["lyy18"])
             except NotApplicable:
                 return None
             with problem.compiling():

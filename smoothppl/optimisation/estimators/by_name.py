@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
+from smoothppl.graph.straightening import straightened
 from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
 from smoothppl.optimisation.estimators.lyy18 import lyy18
 from smoothppl.optimisation.estimators.score import score
+from smoothppl.optimisation.estimators.surrogates import NotApplicable
 from smoothppl.syntax.program import Program
 
 
@@ -34,4 +36,15 @@ ESTIMATORS = {
 def surrogate(program: Program, estimator: str) -> Graph:
     chosen = ESTIMATORS[estimator]
     graph = rolled_graph_of(program) if chosen.takes_loops else graph_of(program)
-    return chosen.transform(keep_logarithms(graph))
+    return transformed(graph, chosen)
+
+
+def transformed(graph: Graph, estimator: Estimator) -> Graph:
+    """If `graph` is refused, a guard such as `exp z < 2` may still do once written `z < log 2`."""
+    try:
+        return estimator.transform(keep_logarithms(graph))
+    except NotApplicable as refusal:
+        try:
+            return estimator.transform(keep_logarithms(straightened(graph)))
+        except NotApplicable:
+            raise refusal from None
