@@ -25,7 +25,7 @@ __all__ = ["MeanGradient", "mean_gradient"]
 _SHARES = 0.4 * 0.5 ** np.arange(8)  # of a guard's spread, for each rung
 _BATCHES = 64  # in a round; errors come from the scatter of their means
 _ROUNDS = 16  # at most
-_WORK = 2**33  # of all rounds: about three seconds
+_WORK = 2**33  # of all rounds: a few seconds
 _AUTOGRAD_COST = 20
 _LARGEST_BATCH = 2**13
 _PRECISE = 0.002  # a relative error at which the rounds stop
@@ -177,8 +177,10 @@ def _best_rung(means: Floats) -> MeanGradient:
     found = average(means)
     bias = np.zeros_like(found.mean)
     if is_ladder:
-        # What is left falls at least threefold a rung. A narrower rung may also contradict this one.
+        # What is left falls fourfold a rung. Two rungs may agree by chance, so the one before
+        # counts too; and a narrower rung may contradict this one.
         bias[0], bias[1:] = np.inf, abs(np.diff(found.mean, axis=0)) / 2
+        bias[2:] = np.maximum(bias[2:], bias[1:-1] / 4)
         for k in range(len(means) - 1):
             beyond = abs(found.mean[k + 1 :] - found.mean[k]) - 2 * found.error[k + 1 :]
             bias[k] = np.maximum(bias[k], beyond.max(axis=0))
@@ -190,4 +192,6 @@ def _best_rung(means: Floats) -> MeanGradient:
     has_tame = np.isfinite(np.where(is_wild, np.inf, error)).any(axis=0)
     best = np.argmin(np.where(is_wild & has_tame, np.inf, error), axis=0), np.arange(len(has_tame))
     caveat = "a few samples dominate the gradient, so its error may be far larger"
-    return MeanGradient(found.mean[best].tolist(), error[best].tolist(), caveat * (not has_tame.all()))
+    return MeanGradient(
+        found.mean[best].tolist(), error[best].tolist(), caveat * (not has_tame.all())
+    )
