@@ -10,7 +10,7 @@ from smoothppl.graph.draws import Floats, draws
 from smoothppl.graph.nodes import Graph
 from smoothppl.syntax.distributions import Distribution, Method
 
-__all__ = ["DrawSet", "Evaluator", "balanced", "work_of"]
+__all__ = ["DrawSet", "GraphEvaluator", "balanced", "work_of"]
 
 _DRAW_WORK = 8  # a draw costs about as much as this many nodes
 _PIECE_WORK = 2**27  # between two chances to answer Ctrl-C
@@ -74,7 +74,7 @@ def balanced(trace: Sequence[Distribution], seed: int, stream: int, count: int) 
     return DrawSet(seed, stream, range(count), traces)
 
 
-class Evaluator:
+class GraphEvaluator:
     """`graph`, compiled once, with the gradient in its first `free` parameters.
 
     Results are left NaN or infinite where the program is undefined or leaves the floats.

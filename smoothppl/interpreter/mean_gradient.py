@@ -18,7 +18,7 @@ from smoothppl.graph.draws import EVALUATION, Floats, draws
 from smoothppl.graph.jumps import Kind, conditionals
 from smoothppl.graph.nodes import Graph, guard_span
 from smoothppl.graph.smoothing import Smoothing, observe
-from smoothppl.interpreter.fixed_draws import DrawSet, Evaluator, work_of
+from smoothppl.interpreter.fixed_draws import DrawSet, GraphEvaluator, work_of
 
 __all__ = ["MeanGradient", "mean_gradient"]
 
@@ -75,7 +75,7 @@ def mean_gradient(
     smoothing = Smoothing(graph, [index for index, kind in kinds.items() if kind is Kind.JUMP])
     with np.errstate(all="ignore"):
         if not smoothing.chosen:
-            plain = Evaluator(graph, engine, eta, size)
+            plain = GraphEvaluator(graph, engine, eta, size)
             found = climb(lambda batch: _mean(plain, point, batch)[None, 1:], cost)
         else:
             try:
@@ -97,7 +97,7 @@ def _on_an_edge(graph: Graph, kinds: dict[int, Kind], theta: Floats, pilot: Floa
     return ""
 
 
-def _mean(evaluator: Evaluator, theta: Floats, batch: DrawSet) -> Floats:
+def _mean(evaluator: GraphEvaluator, theta: Floats, batch: DrawSet) -> Floats:
     """A batch that leaves the floats is done again in wide arithmetic, or gets its error."""
     found = evaluator.mean_on(batch)(theta)
     if np.isfinite(found).all():
@@ -108,7 +108,7 @@ def _mean(evaluator: Evaluator, theta: Floats, batch: DrawSet) -> Floats:
 
 
 def _by_smoothing(smoothing: Smoothing, theta: Floats, pilot: Floats, engine: str) -> Ladder:
-    evaluator = Evaluator(smoothing.graph, engine, smoothing.eta, len(theta))
+    evaluator = GraphEvaluator(smoothing.graph, engine, smoothing.eta, len(theta))
     spreads = smoothing.spreads(theta, pilot)
     rungs = [np.concatenate([theta, smoothing.knobs(spreads, share)]) for share in _SHARES]
 
@@ -124,7 +124,7 @@ def _by_smoothing(smoothing: Smoothing, theta: Floats, pilot: Floats, engine: st
 def _by_differences(smoothing: Smoothing, theta: Floats, pilot: Floats, engine: str) -> Ladder:
     """Central differences of the exact program, for one such as `if x > 0 then log x else 0`."""
     graph, spread = smoothing.exact, smoothing.spreads(theta, pilot).spread
-    evaluator = Evaluator(graph, engine, None, free=0)
+    evaluator = GraphEvaluator(graph, engine, None, free=0)
     guards = [graph.nodes[index].operands[0] for index in smoothing.conditionals]
     before, moves = observe(graph, guards, theta, pilot), []
     for axis, param, size in zip(np.eye(len(theta)), graph.params, abs(theta), strict=True):
@@ -190,7 +190,7 @@ def _best_rung(means: Floats) -> MeanGradient:
     is_wild = farthest > 0.75 * found.error * found.count + 1e-12 * abs(found.mean)
     is_wild = np.logical_or.accumulate(is_wild & (found.count >= _BATCHES), axis=0)
     has_tame = np.isfinite(np.where(is_wild, np.inf, error)).any(axis=0)
-    best = np.argmin(np.where(is_wild & has_tame, np.inf, error), axis=0), np.arange(len(has_tame))
+    best = np.argmin(np.where(is_wild & has_tame, np.inf, error), axis=0), np.arange(means.shape[1])
     caveat = "a few samples dominate the gradient, so its error may be far larger"
     return MeanGradient(
         found.mean[best].tolist(), error[best].tolist(), caveat * (not has_tame.all())

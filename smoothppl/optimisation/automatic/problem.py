@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smoothppl.graph.averages import average
 from smoothppl.graph.draws import Floats, with_logarithms
@@ -15,8 +16,8 @@ from smoothppl.graph.jumps import Kind, conditionals
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.smoothing import Smoothing, Spreads, observe
 from smoothppl.graph.stable_forms import stable_graph
-from smoothppl.interpreter.fixed_draws import DrawSet, Evaluator, balanced, work_of
-from smoothppl.optimisation.automatic.quasi_newton import Box, Point, Surface
+from smoothppl.interpreter.fixed_draws import DrawSet, GraphEvaluator, balanced, work_of
+from smoothppl.optimisation.automatic.quasi_newton import Fences, Point, Surface
 from smoothppl.syntax.errors import DomainError
 
 # Work is counted in nodes. This many take about a second on one core of a laptop.
@@ -55,7 +56,7 @@ class Problem:
         self._ends = np.minimum(low, start), np.maximum(high, start)
         low, high = map(self.point_of, self._ends)
         stride = np.where(self.positive, 2.0, np.where(self.bounded, (high - low) / 2, math.inf))
-        self.box = Box(low, high, np.maximum(stride, 1e-140))
+        self.box = Fences(low, high, np.maximum(stride, 1e-140))
         self.steps, self.work, self.budget = 0, 0.0, 2**62
         self.deadline = math.inf  # in nominal seconds, for the descent that is under way
         self.compile_seconds = 0.0
@@ -64,7 +65,7 @@ class Problem:
         self.is_leading = True  # or a rival is being tried, whose points are not kept
         self.tick: Callable[[], object] = lambda: None
         self._streams = _FIRST_STREAM
-        self._evaluators: dict[Smoothing, Evaluator] = {}
+        self._evaluators: dict[Smoothing, GraphEvaluator] = {}
         slow = engine != "native"
         self.sample_work = work_of(graph) * (_AUTOGRAD_NODE if slow else 1) + 4 * self.size
         self._call_work = _CALL + slow * _AUTOGRAD_CALL * len(graph.nodes)
@@ -142,17 +143,17 @@ class Problem:
         return np.where(np.isfinite(values), self.sign * values, math.inf)
 
     @functools.cached_property
-    def _exact(self) -> Evaluator:
+    def _exact(self) -> GraphEvaluator:
         if not self.smoothing.chosen:
             return self._evaluator(self.smoothing)
         with self.compiling():
-            return Evaluator(self.graph, self.engine, None, free=0)
+            return GraphEvaluator(self.graph, self.engine, None, free=0)
 
-    def _evaluator(self, smoothing: Smoothing) -> Evaluator:
+    def _evaluator(self, smoothing: Smoothing) -> GraphEvaluator:
         smoothing = smoothing if smoothing.chosen else self.unsmoothed
         if smoothing not in self._evaluators:
             with self.compiling():
-                found = Evaluator(smoothing.graph, self.engine, smoothing.eta, self.size)
+                found = GraphEvaluator(smoothing.graph, self.engine, smoothing.eta, self.size)
             self._evaluators[smoothing] = found
         return self._evaluators[smoothing]
 
@@ -190,7 +191,7 @@ class Problem:
     def leader(self) -> Floats:
         return next(reversed(self.trail.values()))
 
-    def escaped(self, x: Floats) -> Floats:
+    def escaped(self, x: Floats) -> NDArray[np.bool_]:
         """For each parameter with no range: has it grown past any size that a problem has?"""
         return ~self.bounded & (
             abs(self.theta_of(x)) > _FAR * (1 + abs(self.theta_of(self.origin)))

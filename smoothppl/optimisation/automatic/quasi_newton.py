@@ -8,7 +8,7 @@ import collections
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def new_memory() -> Memory:
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class Fences:
     """Bounds, and how far each coordinate may go in a first try: infinite if it has units."""
 
     low: Floats
@@ -51,7 +51,7 @@ class Box:
     def free(self, at: Point) -> Floats:
         """0 for a coordinate that the gradient presses against its bound, and 1 for any other."""
         held = ((at.x <= self.low) & (at.slope > 0)) | ((at.x >= self.high) & (at.slope < 0))
-        return 1.0 - held
+        return np.where(held, 0.0, 1.0)
 
 
 class Scales(NamedTuple):
@@ -62,7 +62,7 @@ class Scales(NamedTuple):
 
 
 def scales_at(
-    surface: Surface, at: Point, noise: Floats, box: Box, earlier: Scales | None
+    surface: Surface, at: Point, noise: Floats, box: Fences, earlier: Scales | None
 ) -> Scales:
     """Scales that follow the units of each coordinate and of the value, from a few gradients.
 
@@ -104,7 +104,7 @@ def descend(
     surface: Surface,
     at: Point,
     softness: Floats,
-    box: Box,
+    box: Fences,
     memory: Memory,
     *,
     enough: float,
@@ -154,7 +154,7 @@ def _direction(at: Point, softness: Floats, free: Floats, memory: Memory) -> Flo
     return -softness * slope
 
 
-def _line_search(surface: Surface, at: Point, direction: Floats, box: Box) -> Point | None:
+def _line_search(surface: Surface, at: Point, direction: Floats, box: Fences) -> Point | None:
     """A lower point that meets the weak Wolfe conditions, if one is found; else the lowest seen.
 
     A step to where the program is undefined is retried smaller, like any that goes uphill.
@@ -187,7 +187,7 @@ def descend_by_scipy(
     surface: Surface,
     at: Point,
     softness: Floats,
-    box: Box,
+    box: Fences,
     *,
     iterations: int,
     moved: Callable[[Floats], object],
@@ -218,7 +218,7 @@ def descend_by_scipy(
             for end in (box.low, box.high)
         )
     )
-    options = {"maxfun": iterations, "maxcor": _PAIRS // 2, "ftol": 1e-13, "gtol": 0.0}
+    options: Any = {"maxfun": iterations, "maxcor": _PAIRS // 2, "ftol": 1e-13, "gtol": 0.0}
     minimize(
         scaled, np.zeros(len(at.x)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )

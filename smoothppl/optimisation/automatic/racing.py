@@ -11,7 +11,7 @@ import numpy as np
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.jumps import Kind
 from smoothppl.optimisation.automatic import quasi_newton
-from smoothppl.optimisation.automatic.probing import runaway
+from smoothppl.optimisation.automatic.exact_checks import runaway
 from smoothppl.optimisation.automatic.problem import Problem
 from smoothppl.optimisation.automatic.small_steps import Gait, Walker
 from smoothppl.optimisation.automatic.stages import Stage, begin, difference, is_stationary, settle

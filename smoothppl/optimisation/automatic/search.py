@@ -2,7 +2,7 @@
 
 1. `racing` tries a few starts and methods, and keeps the best by the exact objective.
 2. `refining` takes more draws and narrower widths, until they no longer move the answer.
-3. `probing` checks the answer against the exact program, and looks for a parameter that runs away.
+3. `exact_checks` checks the answer against the exact program, and looks for a parameter that runs away.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from smoothppl.graph.analysis.findings import at
 from smoothppl.graph.jumps import Kind
 from smoothppl.graph.nodes import Graph, guard_span
-from smoothppl.optimisation.automatic import probing
+from smoothppl.optimisation.automatic import exact_checks
 from smoothppl.optimisation.automatic.problem import SECOND, OutOfSteps, Problem
 from smoothppl.optimisation.automatic.racing import Entrant, race
 from smoothppl.optimisation.automatic.refining import SETTLED, Refined, refine
@@ -114,9 +114,15 @@ class Search:
         cliffs = problem.of_kind(Kind.CLIFF)
         is_polished, was = None, x
         has_jumps = problem.of_kind(Kind.JUMP, Kind.CLIFF) and not problem.escaped(x).any()
-        if has_jumps and problem.size <= probing.MOST_PROBED and (widely or problem.unseen_jumps):
-            x, is_polished = probing.polish(problem, x, stage, 1 if problem.unseen_jumps else 3)
-        if found := probing.runaway(problem, x, stage):
+        if (
+            has_jumps
+            and problem.size <= exact_checks.MOST_PROBED
+            and (widely or problem.unseen_jumps)
+        ):
+            x, is_polished = exact_checks.polish(
+                problem, x, stage, 1 if problem.unseen_jumps else 3
+            )
+        if found := exact_checks.runaway(problem, x, stage):
             index, is_level = found
             name = problem.graph.params[index].name
             way = "grows" if x[index] > problem.origin[index] else "falls"

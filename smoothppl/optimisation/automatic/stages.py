@@ -62,7 +62,8 @@ def begin(
     if at is None:
         raise problem.fault(problem.origin, sample)
     noise = problem.noise(smoothing, knobs, sample, at.x)
-    scales = quasi_newton.scales_at(surface, at, noise, problem.box, earlier and earlier.scales)
+    known = earlier.scales if earlier else None
+    scales = quasi_newton.scales_at(surface, at, noise, problem.box, known)
     memory = earlier.memory.copy() if earlier else quasi_newton.new_memory()
     return Stage(surface, at, noise, scales, memory=memory)
 
