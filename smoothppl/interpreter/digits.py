@@ -29,7 +29,7 @@ Meaning = Callable[[Arithmetic[Any], Sequence[Any], Sequence[Any]], Any]
 
 
 @dataclass(frozen=True)
-class Task:
+class Request:
     """What is wanted. `graph` is called only where floats are not enough."""
 
     graph: Callable[[], Graph]
@@ -58,29 +58,29 @@ class _Attempt:
     caveat: str | None = None
 
 
-def settle(task: Task, meaning: Meaning | None = None) -> Settled:
+def settle(request: Request, meaning: Meaning | None = None) -> Settled:
     """The numbers that `meaning` gives, or by default the graph; or a located `DomainError`."""
     best: Settled | None = None
-    for attempt in _attempts(task, meaning):
+    for attempt in _attempts(request, meaning):
         try:
-            balls = _run(task, attempt)
+            balls = _run(request, attempt)
         except (OverflowError, SignInDoubtError):
             continue
-        if any(_is_no_float(task, ball) for ball in balls):
+        if any(_is_no_float(request, ball) for ball in balls):
             # With few digits, an innocent `log` might get the blame.
-            spare = _SPARE_DIGITS[2] if len(task.graph().nodes) < 10_000 else WIDE_DIGITS
-            _raise_fault(task, max(attempt.digits, spare))
-            raise DomainError("the result is undefined, or too large for a float", _place(task))
-        wanted = balls[1:] if task.gradient else balls
+            spare = _SPARE_DIGITS[2] if len(request.graph().nodes) < 10_000 else WIDE_DIGITS
+            _raise_fault(request, max(attempt.digits, spare))
+            raise DomainError("the result is undefined, or too large for a float", _place(request))
+        wanted = balls[1:] if request.gradient else balls
         if all(ball.radius < math.inf for ball in balls):
-            best = _rounded(task, wanted, attempt)
-            if all(_is_certain(task, ball) for ball in wanted):
+            best = _rounded(request, wanted, attempt)
+            if all(_is_certain(request, ball) for ball in wanted):
                 return best
-    if not _is_affordable(task):
-        return _in_doubt(task, best)
+    if not _is_affordable(request):
+        return _in_doubt(request, best)
     raise DomainError(
         f"too much cancels: {attempt.digits:,} digits were not enough to find the result",
-        _place(task),
+        _place(request),
         "rewrite the difference of nearly equal numbers, or ask for more --digits",
     )
 
@@ -89,26 +89,28 @@ def digits_for(
     graph: Graph, theta: Sequence[float], traces: Sequence[list[float]], eta: float | None
 ) -> int:
     """Enough for the graph's stable form at each of `traces`, with 10 or more to spare."""
-    stable = _stable(Task(lambda: graph, theta, [], eta))
-    tasks = (Task(lambda: stable, theta, trace, eta, digits=_FLOAT_DIGITS) for trace in traces)
-    needed = [settle(task).digits for task in tasks]
+    stable = _stable(Request(lambda: graph, theta, [], eta))
+    requests = (
+        Request(lambda: stable, theta, trace, eta, digits=_FLOAT_DIGITS) for trace in traces
+    )
+    needed = [settle(request).digits for request in requests]
     return max(needed, default=WIDE_DIGITS)
 
 
-def _attempts(task: Task, meaning: Meaning | None) -> Iterator[_Attempt]:
+def _attempts(request: Request, meaning: Meaning | None) -> Iterator[_Attempt]:
     if meaning is None:
-        meaning = _of_graph(task.graph(), task.eta)
-        if task.graph().loops and not task.digits:
-            yield from _on_arrays(task)
-            if not _is_affordable(task):
+        meaning = _of_graph(request.graph(), request.eta)
+        if request.graph().loops and not request.digits:
+            yield from _on_arrays(request)
+            if not _is_affordable(request):
                 return
-    if not task.digits:
+    if not request.digits:
         yield _Attempt(meaning, FLOAT_BALLS, 16)
-    precisions = [(task.digits or _FLOAT_DIGITS) + spare for spare in _SPARE_DIGITS]
+    precisions = [(request.digits or _FLOAT_DIGITS) + spare for spare in _SPARE_DIGITS]
     for digits in precisions:
         yield _Attempt(meaning, precise_balls(digits), digits)
     # No precision is enough for log(1 − sigmoid 1e9), but its stable form is the same function.
-    stable = _of_graph(_stable(task), task.eta)
+    stable = _of_graph(_stable(request), request.eta)
     for digits in (precisions[0], precisions[-1]):
         yield _Attempt(stable, precise_balls(digits), digits)
     caveat = f"a guard cannot be told from 0 with {digits:,} digits, and was taken to be 0"
@@ -119,31 +121,31 @@ def _of_graph(graph: Graph, eta: float | None) -> Meaning:
     return lambda numbers, theta, trace: node_values(graph, numbers, theta, trace, eta)[-1]
 
 
-def _stable(task: Task) -> Graph:
+def _stable(request: Request) -> Graph:
     from smoothppl.graph.stable_forms import stable_graph
 
-    graph = task.graph()
+    graph = request.graph()
     if any(node.op in FORMULAS or node.op == "logistic" for node in graph.nodes):
         return graph
-    return stable_graph(graph, task.eta is not None, logarithmic_draws=False)
+    return stable_graph(graph, request.eta is not None, logarithmic_draws=False)
 
 
-def _on_arrays(task: Task) -> Iterator[_Attempt]:
+def _on_arrays(request: Request) -> Iterator[_Attempt]:
     import numpy as np
 
     from smoothppl.graph.balls.arrays import TYPES, array_balls, rolled_value
 
     for kind in TYPES:
-        for graph in dict.fromkeys([task.graph(), _stable(task)]):
-            meaning = functools.partial(rolled_value, graph, array_balls(kind), eta=task.eta)
+        for graph in dict.fromkeys([request.graph(), _stable(request)]):
+            meaning = functools.partial(rolled_value, graph, array_balls(kind), eta=request.eta)
             yield _Attempt(meaning, array_balls(kind), int(np.finfo(kind).precision) + 1)
 
 
-def _run(task: Task, attempt: _Attempt) -> list[Ball]:
+def _run(request: Request, attempt: _Attempt) -> list[Ball]:
     """The value, and then any partial derivatives."""
-    theta, trace = (list(map(attempt.balls.constant, xs)) for xs in (task.theta, task.trace))
+    theta, trace = (list(map(attempt.balls.constant, xs)) for xs in (request.theta, request.trace))
     with _quietly(attempt.balls):
-        if not task.gradient:
+        if not request.gradient:
             return [attempt.meaning(attempt.balls, theta, trace)]
         from smoothppl.semantics.differentiation import value_and_gradient
 
@@ -162,40 +164,40 @@ def _quietly(balls: Arithmetic[Any]) -> contextlib.AbstractContextManager[object
     return np.errstate(all="ignore")
 
 
-def _is_no_float(task: Task, ball: Ball) -> bool:
+def _is_no_float(request: Request, ball: Ball) -> bool:
     """Whether the number is certainly undefined or too large. On arrays, that is never certain."""
     size = abs(ball.centre)
     if hasattr(size, "dtype"):
         return False
-    too_large = not task.digits and ball.radius < TOLERANCE * size and math.isinf(size)
+    too_large = not request.digits and ball.radius < TOLERANCE * size and math.isinf(size)
     return bool(size != size or size == math.inf or too_large)
 
 
-def _is_certain(task: Task, ball: Ball) -> bool:
+def _is_certain(request: Request, ball: Ball) -> bool:
     size, radius = abs(ball.centre), ball.radius
-    if task.digits:
-        is_zero = (size + radius) * 10 ** (task.digits + 2000) < 1 and size <= radius
-        return bool(radius * 10 ** (task.digits + 1) <= size or is_zero)
+    if request.digits:
+        is_zero = (size + radius) * 10 ** (request.digits + 2000) < 1 and size <= radius
+        return bool(radius * 10 ** (request.digits + 1) <= size or is_zero)
     return math.isfinite(size) and bool(radius <= TOLERANCE * size or float(size + radius) == 0)
 
 
-def _rounded(task: Task, balls: list[Ball], attempt: _Attempt) -> Settled:
-    convert: Callable[[Any], Any] = precise(task.digits).constant if task.digits else float
+def _rounded(request: Request, balls: list[Ball], attempt: _Attempt) -> Settled:
+    convert: Callable[[Any], Any] = precise(request.digits).constant if request.digits else float
     numbers = [convert(0 if abs(b.centre) <= b.radius else b.centre) + 0 for b in balls]
     errors = [float(b.radius + abs(b.centre - x)) for b, x in zip(balls, numbers, strict=True)]
     return Settled(numbers, errors, attempt.digits, attempt.caveat)
 
 
-def _is_affordable(task: Task) -> bool:
-    work = sum(loop.rows * len(loop.body) for loop in task.graph().loops.values())
-    return bool(task.digits) or work <= _PRECISE_WORK
+def _is_affordable(request: Request) -> bool:
+    work = sum(loop.rows * len(loop.body) for loop in request.graph().loops.values())
+    return bool(request.digits) or work <= _PRECISE_WORK
 
 
-def _in_doubt(task: Task, best: Settled | None) -> Settled:
+def _in_doubt(request: Request, best: Settled | None) -> Settled:
     """The best that there is for a sum with too many rows for mpmath, with a caveat."""
     why = "the data have too many rows for more digits"
     if best is None or not all(map(math.isfinite, best.numbers)):
-        numbers = _raise_fault(task, WIDE_DIGITS)
+        numbers = _raise_fault(request, WIDE_DIGITS)
         caveat = f"the rounding error is not known, and {why}"
         return Settled(numbers, [math.inf] * len(numbers), WIDE_DIGITS, caveat)
     pairs = zip(best.numbers, best.errors, strict=True)
@@ -203,11 +205,11 @@ def _in_doubt(task: Task, best: Settled | None) -> Settled:
     return replace(best, caveat=f"rounding may have moved {number:.10g} by {error:.2g}, and {why}")
 
 
-def _raise_fault(task: Task, digits: int) -> list[float]:
+def _raise_fault(request: Request, digits: int) -> list[float]:
     """Raises the located error that plain arithmetic meets; if it meets none, gives its results."""
-    given = task.graph(), task.theta, task.trace, task.eta
-    return wide_gradient(*given, digits) if task.gradient else [wide_value(*given, digits)]
+    given = request.graph(), request.theta, request.trace, request.eta
+    return wide_gradient(*given, digits) if request.gradient else [wide_value(*given, digits)]
 
 
-def _place(task: Task) -> Any:
-    return task.graph().nodes[-1].span
+def _place(request: Request) -> Any:
+    return request.graph().nodes[-1].span

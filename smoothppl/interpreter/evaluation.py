@@ -9,7 +9,7 @@ from typing import Any
 from smoothppl.graph.nodes import guard_span
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.delayed_substitution import reduce_any_size
-from smoothppl.interpreter.digits import Meaning, Settled, Task, settle
+from smoothppl.interpreter.digits import Meaning, Settled, Request, settle
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
 from smoothppl.interpreter.marked_terms import check_trace
@@ -72,7 +72,7 @@ def evaluate(
     default = "operational" if derivation else "denotational" if eta is None else "smoothed"
     semantics = inputs.one_of(semantics or default, "semantics", SEMANTICS)
     eta = (eta or inputs.DEFAULT_ETA) if semantics == "smoothed" else None
-    task = _task(program, params, trace_for(program, trace, seed), eta, digits)
+    request = _request(program, params, trace_for(program, trace, seed), eta, digits)
     outcomes: list[Outcome] = []
 
     def by_reduction(numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]) -> Any:
@@ -81,14 +81,14 @@ def evaluate(
         return outcomes[0].value
 
     reduces = semantics == "operational" and (derivation or not program.rolled)
-    found = _settled(task, by_reduction if reduces else _denotation(program, eta))
+    found = _settled(request, by_reduction if reduces else _denotation(program, eta))
     operational: tuple[Any, ...] = None, None, None
     if semantics == "operational":
-        outcome = outcomes[0] if outcomes else _weighed(program, task.trace)
+        outcome = outcomes[0] if outcomes else _weighed(program, request.trace)
         operational = outcome.weight, outcome.log_weight, outcome.derivation
     weight, log_weight, steps = operational
     (value,), (error,) = found.numbers, found.errors
-    return Evaluation(value, list(task.trace), weight, log_weight, steps, error, found.caveat)
+    return Evaluation(value, list(request.trace), weight, log_weight, steps, error, found.caveat)
 
 
 @deep
@@ -107,10 +107,10 @@ def gradient(
     """
     warn_unless_total(program)
     eta = inputs.eta_from(eta)
-    task = _task(program, params, trace_for(program, trace, seed), eta, digits, gradient=True)
-    found = _settled(task, _denotation(program, eta))
-    if eta is None and task.theta:
-        _warn_of_ties(task)
+    request = _request(program, params, trace_for(program, trace, seed), eta, digits, gradient=True)
+    found = _settled(request, _denotation(program, eta))
+    if eta is None and request.theta:
+        _warn_of_ties(request)
     return inputs.by_name(program, found.numbers)
 
 
@@ -125,23 +125,23 @@ def trace_for(program: Program, trace: Sequence[float] | None, seed: int | None)
     return [float(s) for s in drawn.ravel()]
 
 
-def _task(
+def _request(
     program: Program,
     params: Params | None,
     trace: list[float],
     eta: float | None,
     digits: int | None,
     gradient: bool = False,
-) -> Task:
+) -> Request:
     if digits is not None:
         digits = inputs.whole_number(digits, "digits", most=MOST_DIGITS)
     theta = inputs.theta_from(program, params)
     check_trace(program, theta, trace)
-    return Task(lambda: rolled_graph_of(program), theta, trace, eta, gradient, digits)
+    return Request(lambda: rolled_graph_of(program), theta, trace, eta, gradient, digits)
 
 
-def _settled(task: Task, meaning: Meaning | None) -> Settled:
-    found = settle(task, meaning)
+def _settled(request: Request, meaning: Meaning | None) -> Settled:
+    found = settle(request, meaning)
     if found.caveat:
         warnings.warn(ProgramWarning(found.caveat), stacklevel=4)
     return found
@@ -169,11 +169,11 @@ def _weighed(program: Program, trace: Sequence[float]) -> Outcome:
     return Outcome(None, -math.inf if -math.inf in logs else sum(logs, 0.0), None)
 
 
-def _warn_of_ties(task: Task) -> None:
+def _warn_of_ties(request: Request) -> None:
     from smoothppl.graph.ties import moving_ties
 
-    graph = task.graph()
-    if ties := moving_ties(graph, task.theta, task.trace):
+    graph = request.graph()
+    if ties := moving_ties(graph, request.theta, request.trace):
         more = f" (as are {len(ties) - 1} more)" if len(ties) > 1 else ""
         message = (
             f"a guard that moves with a parameter is exactly 0 here{more}: "

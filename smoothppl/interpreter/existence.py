@@ -12,7 +12,7 @@ from smoothppl.graph.integrability import Integrability, integrability
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
-from smoothppl.interpreter.digits import Task, settle
+from smoothppl.interpreter.digits import Request, settle
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import DomainError
 from smoothppl.syntax.terms import Param
@@ -85,7 +85,7 @@ def probe_lines(graph: Graph, theta: Sequence[float], eta: float | None, seed: i
         for row, line_trace in found.undefined_at.items():
             trace = traces[row].tolist()
             trace[place] = line_trace[place]
-            settle(Task(lambda: graph, theta, trace, eta))
+            settle(Request(lambda: graph, theta, trace, eta))
         if set(np.flatnonzero(np.isinf(found.error)).tolist()) - found.undefined_at.keys():
             return True
     return False

@@ -9,7 +9,7 @@ from typing import Any
 from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import existence, inputs, monte_carlo
-from smoothppl.interpreter.digits import Task, digits_for, settle
+from smoothppl.interpreter.digits import Request, digits_for, settle
 from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
 from smoothppl.interpreter.integration import by_quadrature
 from smoothppl.interpreter.marked_terms import Truncation, support_fault, truncation_of
@@ -136,7 +136,7 @@ def estimate(
 ) -> Expectation:
     """`expect` on checked inputs. `integrable()` says that all moments are known to be finite."""
     if not used_samples(graph):
-        exact = settle(Task(lambda: graph, theta, [1.0] * len(graph.trace), eta))
+        exact = settle(Request(lambda: graph, theta, [1.0] * len(graph.trace), eta))
         (value,), (error,) = exact.numbers, exact.errors
         error = max(error, math.ulp(value) if value else 0.0)
         return Expectation(value, error, "exact", caveat=exact.caveat)

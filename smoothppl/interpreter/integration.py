@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from smoothppl.graph import quadrature
 from smoothppl.graph.balls.arithmetic import through_product
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.quadrature.pieces import Plan, graphs_of, in_pieces
+from smoothppl.graph.quadrature.splitting import Plan, graphs_of, in_pieces
 from smoothppl.graph.quadrature.structure import split_samples, used_samples
 from smoothppl.interpreter import monte_carlo
-from smoothppl.interpreter.digits import Task, digits_for, settle
+from smoothppl.interpreter.digits import Request, digits_for, settle
 from smoothppl.interpreter.rare_regions import Weighted, by_importance
 
 # Work is counted in evaluations of one node.
@@ -86,7 +86,7 @@ def _combined(op: str, a: Mean, b: Mean) -> Mean:
 
 def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean | None:
     if not used_samples(graph):
-        exact = settle(Task(lambda: graph, theta, [1.0] * len(graph.trace), eta))
+        exact = settle(Request(lambda: graph, theta, [1.0] * len(graph.trace), eta))
         return Mean(exact.numbers[0], exact.errors[0], abs(exact.numbers[0]))
     size = max(len(graph.nodes), 25)
     tolerance = 1e-9 if quadrature.feasible(graph) else 1e-6
@@ -99,7 +99,7 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
         noise, noisiest = float(found.noise[0]), found.noisiest
     if found.undefined_at:
         # This raises the located error, unless it was only rounding that left the domain.
-        settle(Task(lambda: graph, theta, found.undefined_at[0], eta))
+        settle(Request(lambda: graph, theta, found.undefined_at[0], eta))
         return None
     share = _NOISE if math.isfinite(found.error[0]) else _GOOD_ENOUGH
     if noise > share * found.mass[0] and _work(graph) <= _PRECISE_WORK:

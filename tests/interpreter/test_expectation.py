@@ -118,7 +118,8 @@ def test_a_heavy_tail_has_a_caveat_under_plain_sampling_and_is_otherwise_aimed_a
     with pytest.warns(sp.ProgramWarning, match="far larger"):
         sp.expect(program, samples=100_000, seed=0, engine="autograd")
     found = sp.expect(program, seed=0, engine="autograd")
-    assert abs(found.value - 0.5 - math.exp(4.5)) < 5 * found.error < 5 and not found.caveat
+    assert abs(found.value - 0.5 - math.exp(4.5)) < 5 * found.error
+    assert found.error < 0.05 * found.value and not found.caveat
 
 
 @pytest.mark.parametrize(

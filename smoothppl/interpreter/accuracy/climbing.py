@@ -1,7 +1,7 @@
 """The search for the worst θ at one η after another.
 
 The worst gap may sit in a peak that narrows with η, which a fixed grid would lose. So the peaks
-found at one η are climbed again at the next.
+found at one η are climbed again at the next, beside the places where a guard crosses 0.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.interpreter.accuracy.answers import Gap
+from smoothppl.interpreter.accuracy.crossings import Crossings
 from smoothppl.interpreter.accuracy.meters import Meter
-from smoothppl.interpreter.accuracy.regions import Box
 
 _MOST_AXES = 8  # with more, a round moves along the slope, or along some of them
 _FIRST_STEP = 1 / 4  # of the box's width
@@ -27,8 +27,9 @@ class _Peak:
 
 class Climber:
     def __init__(
-        self, meter: Meter, box: Box, points: Floats, generator: np.random.Generator
+        self, meter: Meter, crossings: Crossings, points: Floats, generator: np.random.Generator
     ) -> None:
+        self.crossings, box = crossings, crossings.box
         self.meter, self.box, self.points, self.generator = meter, box, points, generator
         self.peaks: list[_Peak] = []
         self.champion: list[Floats] = []
@@ -38,7 +39,10 @@ class Climber:
     def worst(self, eta: float, *, afresh: bool = True) -> Gap:
         """Not `afresh`, only the known peaks are climbed: enough when η has hardly changed."""
         peaks = [_Peak(p.theta, 0.0, min(p.step * _SHRINKING**2, _FIRST_STEP)) for p in self.peaks]
-        peaks += [_Peak(theta, 0.0) for theta in self.points] if afresh else []
+        if afresh:
+            peaks += [_Peak(theta, 0.0) for theta in self.points]
+            narrow = self.crossings.points(eta, max(len(self.points) // 2, 12))
+            peaks += [_Peak(theta, 0.0, width) for theta, width in narrow]
         self._survey(peaks, eta)
         self.peaks = self._highest(peaks)
         climbing = self.peaks if self.box.axes else []

@@ -15,7 +15,7 @@ DEFAULT_RADIUS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class SearchBox:
     low: Floats
     high: Floats
     start: Floats
@@ -34,7 +34,9 @@ class Box:
         return np.clip(thetas, self.low, self.high)
 
 
-def box_of(program: Program, graph: Graph, around: inputs.Params | None, radius: float) -> Box:
+def box_of(
+    program: Program, graph: Graph, around: inputs.Params | None, radius: float
+) -> SearchBox:
     """The declared ranges, or their part within `radius` of `around`: for `pos`, as a ratio."""
     start = inputs.theta_from(program, around)
     used = {int(node.value) for node in graph.nodes if node.op == "param"}
@@ -60,10 +62,12 @@ def box_of(program: Program, graph: Graph, around: inputs.Params | None, radius:
         ends.append((low, high))
     lows, highs = np.array(ends, dtype=float).reshape(-1, 2).T
     what = "the declared ranges" if around is None else f"radius {radius:g} around the given θ"
-    return Box(lows, highs, np.array(start, dtype=float), what)
+    return SearchBox(lows, highs, np.array(start, dtype=float), what)
 
 
-def starting_points(box: Box, graph: Graph, count: int, generator: np.random.Generator) -> Floats:
+def starting_points(
+    box: SearchBox, graph: Graph, count: int, generator: np.random.Generator
+) -> Floats:
     """About `count` points: spread out, at corners, and where a guard may vanish.
 
     A guard such as `(theta - 0.3) * x` does its harm at one θ alone, which no climb leads to. So

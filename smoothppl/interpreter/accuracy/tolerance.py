@@ -9,6 +9,7 @@ import numpy as np
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.accuracy.answers import Accuracy, Gap, ToleranceError, point_text
 from smoothppl.interpreter.accuracy.climbing import Climber
+from smoothppl.interpreter.accuracy.crossings import Crossings
 from smoothppl.interpreter.accuracy.meters import meter_for
 from smoothppl.interpreter.accuracy.regions import DEFAULT_RADIUS, box_of, starting_points
 from smoothppl.interpreter.guarantees import check, warn_unless_total
@@ -56,9 +57,10 @@ def accuracy(
     box = box_of(program, graph, around, radius)
     meter = meter_for(graph, tolerance, samples, seed)
     is_random = meter.method == "monte-carlo"
-    generator = np.random.default_rng(seed if is_random else given_seed or 0)
+    search_seed = seed if is_random else given_seed or 0
+    generator = np.random.default_rng(search_seed)
     points = starting_points(box, graph, 128 if meter.light else 16, generator)
-    climber = Climber(meter, box, points, generator)
+    climber = Climber(meter, Crossings(graph, box, search_seed), points, generator)
     tried: dict[float, Gap] = {}
 
     def measure(eta: float, afresh: bool = True) -> Gap:

@@ -1,3 +1,3 @@
-"""The claims that hold the core's numbers against mpmath: values, gradients and ranges."""
+"""The claims that hold our numbers against mpmath and closed forms: values, gradients and means."""
 
-MODULES = ("values", "gradients", "transforms")
+MODULES = ("values", "gradients", "transforms", "extremes", "error_bars")

@@ -24,7 +24,9 @@ from smoothppl.syntax.errors import DomainError
 _LARGE = 1e3
 
 
-def _automatic(case: Case, numbers: Arithmetic[Any], eta: float | None, lift: Any) -> list[Any]:
+def automatic_gradient(
+    case: Case, numbers: Arithmetic[Any], eta: float | None, lift: Any
+) -> list[Any]:
     """The value, and then the gradient."""
     from smoothppl.semantics.differentiation import value_and_gradient
 
@@ -47,7 +49,9 @@ def _by_differences(case: Case, eta: float | None, digits: int = DIGITS) -> list
 
 def _differentiates(case: Case, eta: float | None, true_eta: float | None) -> Verdict:
     def automatic(digits: int) -> list[Any]:
-        return _where_defined(_automatic(case, precise(digits), eta, precise(digits).constant))
+        return _where_defined(
+            automatic_gradient(case, precise(digits), eta, precise(digits).constant)
+        )
 
     what = f"its {semantics_name(eta)} value and gradient"
     return agree(what, automatic, lambda digits: _by_differences(case, true_eta, digits))
@@ -80,7 +84,7 @@ def _on_floats(case: Case, eta: float | None) -> Verdict:
 
     wanted, name = _by_differences(case, eta), semantics_name(eta)
     with np.errstate(all="ignore"):
-        batch = _automatic(case, batches(), eta, lambda x: np.full(2, x))
+        batch = automatic_gradient(case, batches(), eta, lambda x: np.full(2, x))
     try:
         given = case.program, case.params, case.trace
         called = [evaluation.evaluate(*given, eta=eta).value]

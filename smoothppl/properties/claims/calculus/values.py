@@ -17,7 +17,6 @@ from smoothppl.properties.claims.structural.running import (
     same,
     semantics_name,
     shown,
-    wide,
 )
 from smoothppl.properties.second_opinion import formulas
 from smoothppl.properties.statements import Control, Verdict, claim, held, refuted
@@ -56,18 +55,19 @@ def meaning(case: Case) -> Verdict:
 class Noting:
     """The high-precision domain, noting each operation that it is asked for."""
 
+    digits: int = DIGITS
     operations: list[tuple[str, Sequence[Any]]] = field(default_factory=list)
 
     def constant(self, value: float) -> Any:
-        return wide().constant(value)
+        return precise(self.digits).constant(value)
 
     def apply(self, operation: str, operands: Sequence[Any], at: Span | None = None) -> Any:
         self.operations.append((operation, operands))
-        return wide().apply(operation, operands)
+        return precise(self.digits).apply(operation, operands)
 
     def select(self, guard: Any, below: Any, otherwise: Any, at: Span | None = None) -> Any:
         self.operations.append(("select", (guard, below, otherwise)))
-        return wide().select(guard, below, otherwise)
+        return precise(self.digits).select(guard, below, otherwise)
 
 
 def _rounds(case: Case, tolerance: float) -> Verdict:
