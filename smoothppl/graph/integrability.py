@@ -129,21 +129,26 @@ class _Analysis:
         return found
 
     def _is_bounded_ratio(self, operands: Sequence[int], facts: Mapping[int, _Facts]) -> bool:
-        """Whether a product is like x / (x + y) or x / (1 + x²), with no cancellation below."""
+        """Whether a product is like x / (x + y) or (1 + x) / (1 + x²), whose divisor keeps up."""
         nodes, forms = self.graph.nodes, self.known.forms
+
+        def keeps_up(like: int, other: int, top: int, depth: int = 3) -> bool:
+            rest, scale = facts[other].interval, forms[like].coefficient
+            if not (_have_one_sign(facts[like].interval, rest) and _is_clear_of_zero(scale)):
+                return False
+            extra = forms[like].power - forms[top].power
+            if forms[top].is_constant or forms[top].base == forms[like].base:
+                return extra == 0 or (extra > 0 and _is_clear_of_zero(rest))
+            is_sum = depth > 0 and nodes[top].op in ("add", "neg")
+            return is_sum and all(keeps_up(like, other, i, depth - 1) for i in nodes[top].operands)
+
         for top, bottom in (operands, operands[::-1]):
-            if nodes[bottom].op != "inv" or nodes[divisor := nodes[bottom].operands[0]].op != "add":
-                continue
-            terms = nodes[divisor].operands
-            for like, other in (terms, terms[::-1]):
-                rest, scale = facts[other].interval, forms[like].coefficient
-                extra = forms[like].power - forms[top].power
-                if (
-                    forms[like].base == forms[top].base
-                    and (scale.low > 0 or scale.high < 0)
-                    and _have_one_sign(facts[like].interval, rest)
-                    and (extra == 0 or (extra > 0 and (rest.low > 0 or rest.high < 0)))
-                ):
+            if (
+                nodes[bottom].op == "inv"
+                and (divisor := nodes[nodes[bottom].operands[0]]).op == "add"
+            ):
+                a, b = divisor.operands
+                if keeps_up(a, b, top) or keeps_up(b, a, top):
                     return True
         return False
 
@@ -213,3 +218,7 @@ def _samples(parts: Sequence[_Facts]) -> int:
 
 def _have_one_sign(a: Interval, b: Interval) -> bool:
     return min(a.low, b.low) >= 0 or max(a.high, b.high) <= 0
+
+
+def _is_clear_of_zero(a: Interval) -> bool:
+    return a.low > 0 or a.high < 0

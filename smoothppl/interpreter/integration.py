@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from smoothppl.graph import quadrature
 from smoothppl.graph.balls.arithmetic import through_product
+from smoothppl.graph.draws import Logarithm
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.splitting import Plan, graphs_of, in_pieces
-from smoothppl.graph.quadrature.structure import split_samples, used_samples
+from smoothppl.graph.quadrature.structure import in_logarithms, split_samples, used_samples
 from smoothppl.interpreter import monte_carlo
 from smoothppl.interpreter.digits import Request, digits_for, settle
 from smoothppl.interpreter.rare_regions import Weighted, by_importance
@@ -16,6 +17,7 @@ from smoothppl.interpreter.rare_regions import Weighted, by_importance
 # Work is counted in evaluations of one node.
 WORK = 4e8  # a second or two
 _NOISY_WORK = 4e7  # up to this, every point's rounding error is followed
+_LOGARITHMIC, _HEAVY = 2.5, 1.3  # what these axes cost, beside an ordinary one
 _PRECISE_WORK = 3e6  # in mpmath: some seconds
 
 _GOOD_ENOUGH = 1e-4  # of the mean absolute value; past it, sampling does as well
@@ -58,7 +60,20 @@ def by_quadrature(
 
 
 def _work(plan: Plan) -> float:
-    return sum(quadrature.cost(graph) * max(len(graph.nodes), 25) for graph in graphs_of(plan))
+    total = 0.0
+    for graph in graphs_of(plan):
+        work = quadrature.cost(graph) * max(len(graph.nodes), 25)
+        hard = split_samples(graph)[0] if work <= WORK else []
+        for d in map(in_logarithms(graph, hard).trace.__getitem__, hard):
+            work *= (
+                _LOGARITHMIC
+                if isinstance(d, Logarithm)
+                else 1
+                if d.family.finite_moments
+                else _HEAVY
+            )
+        total += work
+    return total
 
 
 def _of_plan(plan: Plan, theta: Sequence[float], eta: float | None) -> Mean | None:

@@ -1,7 +1,8 @@
-"""A program over the space of its samples, as it is and softened so that it can be climbed.
+"""A program over the space of its samples, with a blur around each place where it changes fast.
 
-A jump inside a small ball cannot be seen from outside. With a wide sigmoid in the place of each
-guard, and each narrow `exp` flattened, it can be seen from everywhere.
+A jump inside a small ball cannot be seen from outside. So each node gets a blur: how far it might
+be from its value if guards could be crossed, and narrow peaks climbed, from some distance away.
+The blur of the result falls off smoothly with that distance, and so shows the way.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.balls.arithmetic import through_product
 from smoothppl.graph.draws import ARRAY_MATHS, Floats, draws, positions_of
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.logarithms import keep_logarithms
@@ -17,7 +19,9 @@ from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.semantics.numbers import batches
 
 _PILOT_STREAM = 40
-_NARROW = -10.0  # an `exp` whose argument is usually below this is a narrow peak
+_NARROW = 10.0  # an `exp` whose argument is usually this far below 0 is a narrow peak
+_STEEPEST = 20.0  # the most blur that an exponent passes on
+_FEW_LEVELS = 40
 
 
 class Landscape:
@@ -40,12 +44,14 @@ class Landscape:
         results = results[np.isfinite(results)] if np.isfinite(results).any() else np.zeros(1)
         self.centre = float(np.quantile(results, 0.5, method="lower"))
         self.deviation = float(np.hypot.reduce(results - self.centre) / len(results) ** 0.5)
-        # The usual size of each guard, and of each narrow peak's exponent.
+        # The usual size of each guard, and of each narrow peak's exponent. A guard that is flat
+        # between the jumps of other guards has none: it is felt only through their blur.
         self._sizes: dict[int, float] = {}
         for op, operands, _, _ in self.graph.nodes:
             if op in ("if", "exp") and np.ndim(first := values[operands[0]]):
                 usual = np.median(np.nan_to_num(np.abs(first) if op == "if" else -first))
-                if op == "if" or usual > -_NARROW:
+                is_flat = len(np.unique(first)) < _FEW_LEVELS
+                if not is_flat and (op == "if" or usual > _NARROW):
                     self._sizes[operands[0]] = float(usual) or 1.0
 
     def drawn(self, stream: int, count: int) -> Floats:
@@ -74,29 +80,34 @@ class Landscape:
         theta = list(np.array(self.theta))
         return node_values(self.graph, batches(), theta, self.trace(points), self.eta)
 
-    def softened(self, values: list[Any], width: float) -> Any:
-        """The result with every guard blurred over `width` times its usual size."""
-        soft, nodes = list(values), self.graph.nodes
-
-        def chance_below(guard: int, size: float, depth: int = 4) -> Any:
-            if nodes[guard].op == "if" and depth and nodes[guard].operands[0] in self._sizes:
-                inner, m, n = nodes[guard].operands  # its branches may be flat, and show no way
-                weight = chance_below(inner, self._sizes[inner], depth - 1)
-                below, otherwise = (chance_below(i, size, depth - 1) for i in (m, n))
-                return weight * below + (1 - weight) * otherwise
-            blur = (self.eta or 0.0) + (width * size if np.ndim(values[guard]) else 0.0)
-            chance = 1 / (1 + np.exp(values[guard] / blur))
-            return np.where(np.isnan(chance), 0.0, chance)
-
-        for index, (op, operands, _, _) in enumerate(nodes):
-            size = self._sizes.get(operands[0]) if operands else None
+    def blur(self, values: list[Any], width: float) -> Any:
+        """Of the result, if each guard is felt from `width` times its usual size."""
+        blurs: dict[int, Any] = {}
+        for index, (op, operands, _, _) in enumerate(self.graph.nodes):
+            size = self._sizes.get(operands[0]) if op in ("if", "exp") else None
+            if not size and blurs.keys().isdisjoint(operands):
+                continue
+            (x, *others), (dx, *rest) = (
+                [values[i] for i in operands],
+                [blurs.get(i, 0.0) for i in operands],
+            )
             if op == "if":
-                weight = chance_below(operands[0], size or 1.0)
-                m, n = (np.where(np.isfinite(soft[i]), soft[i], 0.0) for i in operands[1:])
-                soft[index] = weight * m + (1 - weight) * n
-            elif op == "exp" and size and size * width > 1:
-                x = soft[operands[0]]
-                soft[index] = np.exp(np.maximum(x, x / (size * width)))
-            elif any(soft[i] is not values[i] for i in operands):
-                soft[index] = batches().apply(op, [soft[i] for i in operands])
-        return np.where(np.isfinite(soft[-1]), soft[-1], values[-1])
+                nearness = (
+                    np.exp(-np.abs(x) / (size * width)) if size else np.fmin(dx / np.abs(x), 1)
+                )
+                taken, other = np.where(x < 0, rest[0], rest[1]), np.where(x < 0, rest[1], rest[0])
+                jump = np.abs(others[0] - others[1]) + other
+                jump = np.where(jump < np.inf, jump, 1 + np.abs(values[index]))
+                blurs[index] = np.fmax(taken, nearness * jump)
+            elif op == "mul":
+                blurs[index] = through_product(np.abs(x), dx, np.abs(others[0]), rest[0])
+            elif op == "exp":
+                flattened = np.fmax(x, x / (size * width)) if size and size * width > 1 else x
+                blurs[index] = np.exp(flattened + np.fmin(dx, _STEEPEST)) - values[index]
+            elif op in ("inv", "log"):
+                share = np.fmin(dx / np.abs(x), 1)
+                blurs[index] = share * np.abs(values[index]) if op == "inv" else share
+            else:
+                blurs[index] = dx + sum(rest)
+        found = blurs.get(self.graph.output, 0.0)
+        return np.where(found < np.inf, found, 0.0)

@@ -2,7 +2,7 @@
 
 This is sequential Monte Carlo. The points start as plain draws and end with the density
 p · (p/q) · (M − centre)², where p is the samples' density and q the estimator's. In between, that
-factor is phased in for a softened program, which is then sharpened step by step.
+factor is phased in with a wide blur added to it, which is then narrowed step by step.
 """
 
 import math
@@ -44,7 +44,7 @@ def search(
         """The logarithm of the factor, for each width. The deviation keeps the bulk in view."""
         values, ratio, found = land.values(points), log_ratio(points), []
         for width in widths:
-            blur = land.softened(values, width) - values[-1] if width else 0.0
+            blur = land.blur(values, width) if width else 0.0
             size = np.hypot(np.hypot(values[-1] - land.centre, blur), deviation)
             height = 2 * np.log(size) + ratio
             found.append(np.where(height < np.inf, height, -np.inf))
