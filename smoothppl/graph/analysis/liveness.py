@@ -11,6 +11,7 @@ element. The rows of a `total` share their samples, so they may cancel.
 
 import functools
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from smoothppl.graph.analysis.ranges import Ranges, image
@@ -43,6 +44,11 @@ class Fate(NamedTuple):
 
 def outcomes(known: Ranges) -> dict[int, Fate]:
     """For each guard and the nodes behind it. `known` must have no domain fault."""
+    return {i: Fate(bool(a.depends), a.varies, a.nonzero) for i, a in each_life(known)}
+
+
+def each_life(known: Ranges) -> Iterator[tuple[int, Life]]:
+    """As `outcomes`, with all that is known of each node."""
     nodes = known.graph.nodes
     last_use = {node.operands[0]: -1 for node in nodes if node.op == "if"}
     for index in reversed(range(len(nodes))):
@@ -50,7 +56,6 @@ def outcomes(known: Ranges) -> dict[int, Fate]:
             for source in sources(known, index):
                 last_use[source] = max(last_use.get(source, -1), index)
     lives: dict[int, Life] = {}
-    kept: dict[int, Fate] = {}
 
     def life_of(index: int) -> Life:
         if nodes[index].op != "sample":
@@ -60,16 +65,15 @@ def outcomes(known: Ranges) -> dict[int, Fate]:
 
     for index in sorted(last_use):
         if nodes[index].op == "sample":
-            kept[index] = Fate(True, True, True)
+            yield index, life_of(index)
             continue
         used = sources(known, index)
         life = _life(known, index, [life_of(source) for source in used])
-        kept[index] = Fate(bool(life.depends), life.varies, life.nonzero)
+        yield index, life
         lives[index] = life
         for source in (*used, index):
             if last_use[source] <= index:
                 lives.pop(source, None)
-    return kept
 
 
 def sources(known: Ranges, index: int) -> tuple[int, ...]:
