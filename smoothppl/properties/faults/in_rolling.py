@@ -16,7 +16,7 @@ FAULTS = (
     Fault(
         "column-has-its-first-type",
         "a column is typed `pos` if its first row is positive",
-        "syntax.surface.rows",
+        "syntax.surface.rows_terms",
         "values[(values <= 0).argmax()]",
         "values[0]",
         _VERDICTS,
@@ -24,7 +24,7 @@ FAULTS = (
     Fault(
         "total-is-one-row",
         "a total has the type of its summand",
-        "syntax.surface.rows",
+        "syntax.surface.rows_terms",
         "    if adds:\n",
         "    if False:\n",
         _VERDICTS,

@@ -7,7 +7,6 @@ import functools
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from smoothppl.syntax import terms
 from smoothppl.syntax.columns import (
@@ -25,14 +24,22 @@ from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.constants import NotConstant
 from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.forms import Form, Local, Scope, Vector, subforms
+from smoothppl.syntax.surface.rows_terms import (
+    NOTE,
+    has_drawing_function,
+    least_positive,
+    listing,
+    stand_in,
+    with_variables,
+)
 from smoothppl.syntax.surface.rows_values import (
     Rows,
     Split,
     Varying,
     by_classes,
 )
-from smoothppl.syntax.surface.rows_vectors import LongElements, Pick, long_vector
-from smoothppl.syntax.terms import App, Const, If, Lam, Sample, Term, Var, subterms
+from smoothppl.syntax.surface.rows_vectors import LongElements, long_vector
+from smoothppl.syntax.terms import App, Const, Lam, Sample, Term, Var, subterms
 
 # A sum shorter than LONG is rolled too, if it has FEW rows or more and would expand to HEAVY forms.
 FEW = 16
@@ -142,7 +149,7 @@ class Roller:
         self._check(rows, body)
         name = f"total {len(self.totals)}"  # with a space, it is no name of the user's
         constants: list[tuple[Var, Varying]] = []
-        function = _with_variables(body, rows, name, constants)
+        function = with_variables(body, name, constants)
         for variable in reversed([c for c, _ in constants] + [p.variable for p in rows.picks]):
             function = Lam(variable.name, function, span=at)
         loop = RolledSum(
@@ -152,9 +159,9 @@ class Roller:
             at,
             adds,
         )
-        examples = [Const(_least_positive(v.values), span=c.span) for c, v in constants]
-        self.totals[name] = loop, _stand_in(examples, len(rows.picks), adds, at)
-        lists = [_listing(pick, at) for pick in rows.picks]
+        examples = [Const(least_positive(v.values), span=c.span) for c, v in constants]
+        self.totals[name] = loop, stand_in(examples, len(rows.picks), adds, at)
+        lists = [listing(pick, at) for pick in rows.picks]
         return terms.apply(Var(name, span=at), function, *lists, span=at)
 
     def _check(self, rows: Rows, body: Term) -> None:
@@ -172,7 +179,7 @@ class Roller:
                     raise Split(varying.rows)
                 case Const(Varying() as varying) if varying.rows is not rows:
                     raise Split(rows)
-        called.discard(_NOTE)
+        called.discard(NOTE)
         if called and self.wary:
             raise Split(rows)
         self.has_calls |= bool(called)
@@ -189,7 +196,7 @@ def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: i
     """The program that `expand` makes, with its long sums rolled. `expand` must pickle."""
     roller = Roller(shortest)
     program = expand(recipe, read, roller)
-    if roller.has_calls and _has_drawing_function(program.term):
+    if roller.has_calls and has_drawing_function(program.term):
         roller = Roller(shortest, wary=True)
         program = expand(recipe, read, roller)
     if not roller.has_tried:
@@ -199,7 +206,7 @@ def rolling(expand: Expand, recipe: Recipe, read: ReadColumn | None, shortest: i
     totals = {name: total for name, total in roller.totals.items() if name in used}
     for name in reversed(totals):
         term = Lam(name, term, span=at)
-    term = terms.apply(term, *[stand_in for _, stand_in in totals.values()], span=at)
+    term = terms.apply(term, *[each for _, each in totals.values()], span=at)
     sums = tuple(loop for loop, _ in totals.values())
     unroll, abridge = (functools.partial(make, expand, recipe) for make in (_unrolled, _abridged))
     return replace(program, definition=Rolled(term, sums, recipe, unroll, abridge))
@@ -231,84 +238,6 @@ def _expanded(context: Context, index: str, body: Form, scope: Scope, turn: floa
 
 def _added(summands: list[Term], at: Span) -> Term:
     return functools.reduce(lambda a, b: terms.operation("add", a, b, span=at), summands)
-
-
-def _with_variables(term: Term, rows: Rows, stem: str, found: list[tuple[Var, Varying]]) -> Term:
-    """`term` with a variable for each distinct `Varying` constant. They are added to `found`."""
-    alike: dict[tuple[float, ...], list[int]] = {}
-
-    def variable(varying: Varying, at: Span | None) -> Term:
-        values = varying.values
-        if values.min() == values.max():
-            return Const(float(values[0]), span=at)
-        candidates = alike.setdefault(tuple(values[:: 1 + len(values) // 16].tolist()), [])
-        for number in candidates:
-            if (found[number][1].values == values).all():
-                return replace(found[number][0], span=at)
-        candidates.append(len(found))
-        found.append((Var(f"column {len(found)} of {stem}", span=at), varying))
-        return found[-1][0]
-
-    def rewrite(term: Term) -> Term:
-        match term:
-            case Const(Varying() as varying):
-                return variable(varying, term.span)
-            case App(function, argument):
-                return replace(term, function=rewrite(function), argument=rewrite(argument))
-            case Lam(_, body):
-                return replace(term, body=rewrite(body))
-            case If(guard, below, otherwise):
-                return If(rewrite(guard), rewrite(below), rewrite(otherwise), span=term.span)
-        return term
-
-    return rewrite(term)
-
-
-def _least_positive(values: Any) -> float:
-    """The first value that is not positive, or else the first. It has the type of them all."""
-    return float(values[(values <= 0).argmax()])
-
-
-_NOTE = "note an element"
-
-
-def _listing(pick: Pick, at: Span) -> Term:
-    """λnote. let _ = note a₀ in … note aₖ"""
-    at = pick.variable.span or at
-    atoms = [e.variable if isinstance(e, Local) else e for e in pick.elements]
-    *others, last = [App(Var(_NOTE, span=at), replace(atom, span=at), span=at) for atom in atoms]
-    return Lam(_NOTE, wrap([("an element", noted, at) for noted in others], last), span=at)
-
-
-def _stand_in(examples: list[Const], picks: int, adds: bool, at: Span) -> Term:
-    """λrow. λlist₁ …. (λx. x + x) (row c₁ … (list₁ (λx. x)) …)
-
-    A variable has one type, so each λx. x gives the least type of all the elements listed. The rule
-    for `times` would be wrong for the sum: in `unif` it would keep the total safe as a guard.
-    """
-    x, lists = Var("x", span=at), [Var(f"list {k}", span=at) for k in range(picks)]
-    elements = [App(listing, Lam("x", x, span=at), span=at) for listing in lists]
-    term = terms.apply(Var("row", span=at), *examples, *elements, span=at)
-    if adds:
-        term = terms.let("x", term, terms.operation("add", x, x, span=at), at)
-    for name in reversed(["row", *(listing.name for listing in lists)]):
-        term = Lam(name, term, span=at)
-    return term
-
-
-def _has_drawing_function(term: Term) -> bool:
-    """Is there a `sample` under a λ that is not that of a `let`?"""
-    waiting = [(term, False)]
-    while waiting:
-        term, is_inside = waiting.pop()
-        match term:
-            case Sample() if is_inside:
-                return True
-            case App(Lam(_, body), argument):
-                waiting += [(body, is_inside), (argument, is_inside)]
-            case _:
-                waiting += [(t, is_inside or isinstance(term, Lam)) for t in terms.children(term)]
-    return False
 
 
 class _Recomputed(LongElements):
