@@ -33,7 +33,7 @@ def stable_graph(graph: Graph, smoothed: bool, *, logarithmic_draws: bool = True
     With `logarithmic_draws`, its trace may hold a `draws.Logarithm` in the place of a distribution.
     """
     trace = logarithmic(graph.trace) if logarithmic_draws else graph.trace
-    if trace == graph.trace and not any(node.op in ("exp", "log") for node in graph.nodes):
+    if trace == graph.trace and not any(_may_change(graph, node) for node in graph.nodes):
         return graph
     known = _REWRITTEN.setdefault(graph, {}) if logarithmic_draws else {}
     if smoothed not in known:
@@ -47,6 +47,18 @@ def data_nodes(graph: Graph) -> list[bool]:
     for op, operands, _, _ in graph.nodes:
         found.append(op not in ("param", "sample") and all(found[i] for i in operands))
     return found
+
+
+def _may_change(graph: Graph, node: Node) -> bool:
+    """Whether a rule may start at `node`. This spares many programs the time of a rewrite."""
+    if node.op not in ("log", "mul"):
+        return node.op == "exp"
+    operands = [graph.nodes[i] for i in node.operands]
+    if node.op == "log":
+        return operands[0].op == "add"
+    return any(x.op == "log" for x in operands) and not any(
+        x.op == "const" and x.value for x in operands
+    )
 
 
 def _rewritten(graph: Graph, smoothed: bool, trace: tuple[Distribution, ...]) -> Graph:
