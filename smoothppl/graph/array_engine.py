@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothppl.graph.draws import Floats, Logarithm, draws, with_logarithms
-from smoothppl.graph.execution import BLOCK_NUMBERS, node_values, stepper, wide_gradient, wide_value
+from smoothppl.graph.easy_rows import row_slopes
+from smoothppl.graph.execution import node_values, wide_gradient, wide_value
 from smoothppl.graph.nodes import Graph, Loop
 from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stepping import row_blocks, stepper
 from smoothppl.semantics.numbers import Arithmetic, batches
 from smoothppl.syntax.errors import DomainError
 
@@ -139,41 +141,19 @@ def _with_slopes() -> Callable[..., Any]:
 
 def _total(graph: Graph, loop: Loop, eta: float | None, slopes: list[Floats], *given: Any) -> Any:
     """The sum of a loop, block by block, so that autograd never holds more than one block."""
-    from smoothppl.semantics.differentiation import value_and_gradient
-
     inputs = np.array(np.broadcast_arrays(*given, np.zeros(1)))
-    place, total, sums = {i: k for k, i in enumerate(loop.inputs)}, 0.0, np.zeros_like(inputs)
-    body = [(index, graph.nodes[index]) for index in loop.body]
-    picks = {
-        i: np.array([place[k] for k in node.operands]) for i, node in body if node.op == "pick"
-    }
-    read = [i for _, node in body if node.op != "pick" for i in node.operands if i in place]
-    shared = [i for i in dict.fromkeys(read) if graph.nodes[i].op != "const"]
-    length = max(1, BLOCK_NUMBERS // inputs.shape[1])
-
-    def summand(rows: slice, numbers: Arithmetic[Any], boxes: Sequence[Any]) -> Any:
-        step = stepper(numbers, eta)
-        found = {i: inputs[place[i]] for i in read} | dict(
-            zip([*shared, *picks], boxes, strict=True)
-        )
-        for index, node in body:
-            if node.op == "column":
-                found[index] = graph.columns[int(node.value)].values[rows, None]
-            elif node.op != "pick":
-                found[index] = step(node, found)
-        return found[loop.body[-1]]
-
-    for start in range(0, loop.rows, length):
-        rows = slice(start, min(start + length, loop.rows))
-        shape = rows.stop - start, inputs.shape[1]
-        chosen = [picks[i][graph.columns[int(graph.nodes[i].value)].values[rows]] for i in picks]
-        point = [np.broadcast_to(inputs[place[i]], shape) for i in shared]
-        point += [inputs[positions] for positions in chosen]
-        value, found = value_and_gradient(functools.partial(summand, rows), batches(), point)
-        total += value.sum(axis=0)
-        for index, slope in zip(shared, found, strict=False):
-            sums[place[index]] += slope.sum(axis=0)
-        for positions, slope in zip(chosen, found[len(shared) :], strict=True):
-            np.add.at(sums, positions, slope)
+    values, place = dict(zip(loop.inputs, inputs, strict=False)), np.zeros(len(graph.nodes), int)
+    place[list(loop.inputs)] = range(len(loop.inputs))
+    total, sums = 0.0, np.zeros_like(inputs)
+    for rows, block in row_blocks(graph, loop, stepper(batches(), eta), values, np):
+        total += block[loop.body[-1]].sum(axis=0)
+        for index, slope in row_slopes(graph, loop, block, eta).items():
+            op, operands, value, _ = graph.nodes[index]
+            if op == "pick":
+                np.add.at(
+                    sums, place[list(operands)][graph.columns[int(value)].values[rows]], slope
+                )
+            else:
+                sums[place[index]] += slope.sum(axis=0)
     slopes += list(sums)
     return total

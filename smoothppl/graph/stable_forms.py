@@ -13,7 +13,6 @@ The value and the gradient stay the same real functions, exactly and smoothed, a
 the same places, with one exception: k · log 0 is 0 where k is a constant, or data, and is 0.
 """
 
-import functools
 import weakref
 
 from smoothppl.graph.draws import Logarithm, logarithmic
@@ -64,24 +63,23 @@ def _may_change(graph: Graph, node: Node) -> bool:
 def _rewritten(graph: Graph, smoothed: bool, trace: tuple[Distribution, ...]) -> Graph:
     algebra, is_data = Algebra(), data_nodes(graph)
     new: list[int] = []
-    # For a node that depends on logarithmic draws: a node that overflows if one of them underflows.
-    alarms: dict[int, int] = {}
+    fragile: set[int] = set()  # the nodes whose values are computed from logarithmic draws
     for index, (op, old, value, span) in enumerate(graph.nodes):
         algebra.at, operands = span, [new[i] for i in old]
-        if alarms and (inherited := {alarms[i] for i in old if i in alarms}):
-            alarms[index] = functools.reduce(functools.partial(algebra.node, "add"), inherited)
+        if not fragile.isdisjoint(old[1:] if op == "if" else old):
+            fragile.add(index)
         if op == "mul" and (order := _data_times_logarithm(graph, old, is_data)):
             factor, logarithm = order
             new.append(algebra.times_log(new[factor], new[logarithm.operands[0]], logarithm.span))
         elif op in ("add", "mul", "neg", "inv", "exp", "log"):
             new.append(getattr(algebra, op)(*operands))
         elif op == "if" and (value or not smoothed):
-            new.append(algebra.choice(*operands, alarm=alarms.get(old[0])))
+            new.append(algebra.choice(*operands, may_underflow=old[0] in fragile))
         else:
             new.append(algebra.node(op, *operands, value=value))
         if op == "sample" and isinstance(trace[int(value)], Logarithm):
             new[-1] = algebra.exp(new[-1])
-            alarms[index] = algebra.node("inv", new[-1])
+            fragile.add(index)
         elif _is_positive_source(graph, op, value):
             algebra.positive.add(new[-1])
     return algebra.builder.finish(new[-1], graph.params, trace, graph.columns)

@@ -8,6 +8,8 @@ constants are folded. No rule turns a NaN into a number.
 import math
 from collections.abc import Iterable
 
+from smoothppl.native.elementary import LOG2_E
+
 Scaled = tuple[float, int]
 
 # A stage says how often a result changes. That of an operation is the `|` of its operands' stages.
@@ -199,5 +201,5 @@ class Tape:
     def tail(self, x: Scaled, rate: Scaled = ONE) -> Scaled:
         """±1 and the `elementary.tail` of ±x · rate, so that x and −x share their exponential."""
         factor, index = x if x[1] != UNIT else (1.0, self.plain(x))
-        scaled = self.plain(self.scale(abs(factor) / math.log(2), rate))
+        scaled = self.plain(self.scale(abs(factor) * LOG2_E, rate))
         return math.copysign(1, factor), self.operation("tail", index, scaled)
