@@ -67,7 +67,7 @@ def _distributed(case: Case, change: Callable[[Any], Any] = lambda table: table)
     from smoothppl.graph.draws import draws, philox
 
     counter, key, answer = _KNOWN_ANSWER
-    if tuple(philox(counter, key)) != answer:
+    if tuple(map(int, philox(counter, key))) != answer:
         return refuted("the generator is not Philox4x32-10")
     graph = graph_of(case.program)
     indices = range(2**32 - _COUNT // 2, 2**32 + _COUNT // 2)
@@ -119,10 +119,13 @@ _UNDERFLOWING: dict[str, Callable[[float, float], float]] = {
 }
 
 
+def _term_of(seed: int) -> str:
+    return list(_UNDERFLOWING)[seed % len(_UNDERFLOWING)]
+
+
 def _underflowing(index: int) -> Case:
-    term = list(_UNDERFLOWING)[index % len(_UNDERFLOWING)]
     draws = f"let g = sample gamma({_SHAPE}); let h = sample gamma({_SHAPE});"
-    return replace(case_of(f"param t : real; {draws}\n{term}"), seed=index)
+    return replace(case_of(f"param t : real; {draws}\n{_term_of(index)}"), seed=index)
 
 
 def _kept_apart(case: Case, least: float = -math.inf) -> Verdict:
@@ -134,7 +137,7 @@ def _kept_apart(case: Case, least: float = -math.inf) -> Verdict:
     from smoothppl.native.kernel import Kernel
     from smoothppl.native.moments import finite_sample
 
-    graph, term = graph_of(case.program), case.program.span.source.text.splitlines()[-1]
+    graph, term = graph_of(case.program), _term_of(case.seed)
     logs = np.maximum(draws(logarithmic(graph.trace), case.seed, 1, range(_COUNT)), least)
     # Near 0, the distribution function is x^shape / Γ(shape + 1).
     near_zero = np.exp(_SHAPE * logs[:, 0]) / math.gamma(_SHAPE + 1)
