@@ -52,7 +52,7 @@ RESULTS = {
     "a comparison": lambda: sp.compare(sp.load("biased"), estimator="score", steps=5, seed=0),
     "a profile": lambda: profile(sp.load("biased"), points=3),
     "a posterior": lambda: sp.fit(model(), seed=0),
-    "a validation": lambda: sp.validate("agreement", examples=3, seed=0),
+    "a validation": lambda: sp.validate("round-trip", examples=1, seed=0, driver="seeded"),
     "a conformance": lambda: oracle.conform(NATIVE, examples=2, seed=0),
     "an input error": lambda: raised(sp.parse, "1 +"),
     "a limit error": lambda: raised(sp.parse, "(sample normal)^100000000"),

@@ -55,7 +55,12 @@ def both_readers(request, monkeypatch):
         ("colour,y⏎#ff0000,2⏎#00ff00,4", [2, 4]),
         ("x,y⏎1,2⏎#N/A,3⏎NA,5", [2, 3, 5]),
         ("#,y⏎1,2⏎2,4", [2, 4]),
-        ("name,y⏎Ann,1⏎Bob,2⏎Max,7", [1, 2, 7]),
+        ("y⏎#,x,y⏎1,5,2⏎2,6,4", [2, 4]),
+        ("y⏎,y⏎a,2⏎b,4", [2, 4]),
+        ("name,y⏎Ann,1⏎Bob,2⏎Max,3", [1, 2, 3]),
+        ("id,ok,y⏎1,Y,1⏎2,Y,2⏎⏎3,N,3", [1, 2, 3]),
+        ("id,rating,y⏎1,poor,1⏎2,good,3⏎3,average,2", [1, 3, 2]),
+        ("y\r\r\n1\r\r\n2\r\r\n", [1, 2]),
         ("state,y⏎ND,1⏎MN,2⏎SD,4", [1, 2, 4]),
         ("name,y⏎a,1⏎b,2⏎⏎c,3", [1, 2, 3]),
         ("x,y⏎1,2⏎⏎3,4⏎⏎", [2, 4]),
@@ -113,6 +118,7 @@ def test_read_with_a_remark_on_the_row(both_readers, content, values, remark):
 @pytest.mark.parametrize(
     ("content", "place", "advice"),
     [
+        ("y⏎1⏎⏎2⏎⏎3", "row 3 is empty", "missing value"),
         ("y⏎2⏎⏎4", "row 3 is empty", "missing value"),
         ("x,y⏎1,2⏎2,NA⏎3,4", "row 3, column `y`: `NA`", "delete the row"),
         ("x,y⏎1,2⏎NA,NA", "row 3, column `y`: `NA`", "delete the row"),

@@ -13,20 +13,30 @@ from smoothppl.interpreter.tables.layout import Layout, is_comment
 from smoothppl.interpreter.tables.records import SPACES, TableRow, records
 from smoothppl.syntax.errors import InputError
 
-# Words for a sum or a mean. Those of the second list are also names and codes, like Max and SD.
-_TOTALS = (
-    "(?:sub-?|grand )?totals?|sum|mean|average|avg|overall|summe|gesamt|insgesamt|mittelwert|somme"
-    "|moyenne|totale|totaal|suma|soma|summa|razem|celkem|toplam|итого|всего|合計|合计|总计|總計|합계"
+_SUMS = (
+    "(?:sub-?|grand )?totals?|sum|summe|gesamt|insgesamt|somme|totale|totaal|suma|soma|summa|razem"
+    "|celkem|toplam|итого|всего|合計|合计|总计|總計|합계"
 )
-_STATISTICS = r"all|median|m(?:in|ax)(?:imum)?|s\.?d\.?|st\.? ?d(?:ev)?|sem?|var(?:iance)?|count|n"
-_TOTAL = re.compile(rf"(?:.* )?(?:{_TOTALS})(?:[ :(].*)?", re.I)
+_STATISTICS = (
+    r"mean|average|avg|overall|mittelwert|moyenne|median|m(?:in|ax)imum|st\.? ?dev|variance"
+)
+_ALSO_NAMES = r"all|min|max|s\.?d\.?|std|sem?|var|count|n|standard \w+"  # as Max, or SD for a state
+
+_SUM = re.compile(f"(?:{_SUMS}):?", re.I)  # the label of a total, in whichever cell it stands
 _SUBTOTAL = re.compile("(?:sub-?|grand )totals?:?", re.I)
-_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(?:{_STATISTICS}|standard \w+):?", re.I)
+_TOTAL = re.compile(rf"(?:.* )?(?:{_SUMS}|{_STATISTICS})(?:[ :(].*)?", re.I)
+_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(?:{_ALSO_NAMES}):?", re.I)
 _FOOTER_WITHIN = 30  # rows
 
 
-def is_summary(cell: str) -> bool:
-    return bool(_SUMMARY.fullmatch(cell))
+def label_of(cells: list[str]) -> str:
+    """The cell that may say that a row is no data: a word for a sum, or else its first text."""
+    first = next(filter(None, cells), "")
+    return next(filter(_SUM.fullmatch, cells), "" if is_number(first) else first)
+
+
+def is_summary(label: str) -> bool:
+    return bool(_SUMMARY.fullmatch(label))
 
 
 def is_ordinary_label(cell: str) -> bool:
@@ -91,7 +101,7 @@ class DataRows:
                 comments += [line] * is_comment(text)
             if "\n" in text[:-1]:
                 self._look_inside(row)
-            if blank and self.rows:
+            if blank:
                 self.after_blank[line] = blank
             self.rows[line], blank = "\0".join(cells), None
         return comments
@@ -115,7 +125,9 @@ class DataRows:
         for line in lines:
             cells = self._cells(line)
             like_data = len(cells) == self.width and any(map(is_number, cells))
-            if numbered or not like_data or (others and re.match(r"(#+|//)(\s|$)", cells[0])):
+            rest = cells[0].lstrip("#/")
+            is_marked = (numbered and is_number(rest)) or (others and not rest[:1].strip())
+            if is_marked or not like_data:
                 self._drop(line)
             else:
                 doubtful.append(line)
@@ -126,54 +138,59 @@ class DataRows:
     def _drop_footer(self) -> None:
         """Drops the longest run of last rows in which none looks like data."""
         lines = list(self.rows)
-        start = len(lines)
-        while start > max(1, len(lines) - _FOOTER_WITHIN) and self._may_be_footer(lines[start - 1]):
+        start, earliest = len(lines), max(1, len(lines) - _FOOTER_WITHIN)
+        while start > earliest and (
+            lines[start - 1] in self.labels or self._label(lines[start - 1])
+        ):
             start -= 1
         for index in range(start, len(lines)):
-            if self._is_footer(lines[:index], lines[index:]):
+            if self._is_footer(lines, index):
                 for line in lines[index:]:
                     self._leave_out(line)
                 return
 
-    def _may_be_footer(self, line: int) -> bool:
-        return line in self.labels or any(map(is_summary, self._cells(line)))
-
-    def _is_footer(self, above: list[int], footer: list[int]) -> bool:
-        numbered = 2 * (len(self.labels) - len(footer)) < len(above) and above[0] not in self.labels
-        set_apart = footer[0] in self.after_blank and self.after_blank.keys() <= set(footer)
+    def _is_footer(self, lines: list[int], start: int) -> bool:
+        footer = lines[start:]
+        numbered = 2 * (len(self.labels) - len(footer)) < start and lines[0] not in self.labels
+        gaps = self.after_blank.keys()
+        set_apart = footer[0] in gaps and gaps <= {lines[0], *footer}
 
         def is_no_data(line: int) -> bool:
-            cells = self._cells(line)
-            label = next((cell for cell in cells if cell and not is_number(cell)), "")
+            cells, label = self._cells(line), self._label(line)
             if is_missing(label) or (self.width == 1 and not set_apart):
                 return False
-            in_words = bool(re.search(r"[^\W\d]{2}", label))
-            is_note = in_words and sum(map(bool, cells)) == 1 and cells[0] == label
-            if numbered and line in self.labels and label == cells[0] != "":
-                if is_summary(label) or is_note or (set_apart and in_words):
-                    return True
-                return in_words and self._adds_up(above, cells, labelled=False)
-            if set_apart and (is_summary(label) or (is_note and " " in label)):
-                return True
-            if any(map(is_summary, cells)):
-                return line != footer[0] or self._adds_up(above, cells, self._has_total_word(line))
-            unlabelled = not label and not cells[0] and "" not in map(self.labels.get, above)
-            return unlabelled and self._adds_up(above, cells, labelled=False)
+            if not label:
+                is_odd = not cells[0] and list(self.labels.values()).count("") == 1
+                return (
+                    is_odd
+                    and all(map(is_number, filter(None, cells)))
+                    and self._adds_up(start, cells, labelled=False)
+                )
+            in_words = bool(re.search(r"[^\W\d]{3}", label))
+            is_note = in_words and not any(cells[1:])
+            if numbered and label == cells[0]:
+                may_be_name = (
+                    start < 3 and line == footer[0] and not (set_apart or _TOTAL.fullmatch(label))
+                )
+                is_plain = (
+                    (is_summary(label) and not may_be_name) or is_note or (set_apart and in_words)
+                )
+                return is_plain or (in_words and self._adds_up(start, cells, labelled=False))
+            if set_apart or line != footer[0]:
+                return is_summary(label) or (is_note and " " in label)
+            return bool(_TOTAL.fullmatch(label)) and self._adds_up(start, cells, labelled=True)
 
-        return all(map(is_no_data, footer))
+        return all(map(is_no_data, reversed(footer)))
 
-    def _has_total_word(self, line: int) -> bool:
-        return any(map(_TOTAL.fullmatch, self._cells(line)))
-
-    def _adds_up(self, above: list[int], cells: list[str], labelled: bool) -> bool:
-        """Is the last number of `cells` the sum of its column?
+    def _adds_up(self, above: int, cells: list[str], labelled: bool) -> bool:
+        """Is the last number of `cells` the sum of the first `above` in its column?
 
         In a row that is `labelled` as a total, it may be the mean too, and off by rounding.
         """
         place = max((i for i, cell in enumerate(cells) if is_number(cell)), default=None)
         if place is None:
             return False
-        column = [cell for cell in self.column(place)[: len(above)] if is_number(cell)]
+        column = [cell for cell in self.column(place)[:above] if is_number(cell)]
         for mark in marks(cells[place]).intersection(*{frozenset(marks(c)) for c in column}):
             terms, shown = [value(cell, mark) for cell in column], value(cells[place], mark)
             if sum(map(bool, terms)) < 2:
@@ -191,11 +208,11 @@ class DataRows:
             return
         numbered, last = 2 * len(self.labels) < len(self.rows), next(reversed(self.rows))
         for line, label in list(self.labels.items()):
-            if (numbered and is_summary(label) and len(label) > 2) or _SUBTOTAL.fullmatch(label):
+            if (numbered and _TOTAL.fullmatch(label)) or _SUBTOTAL.fullmatch(label):
                 self._leave_out(line)
             elif _TOTAL.fullmatch(label) or (numbered and label and not is_missing(label)):
                 self._doubt(line)
-        if last in self.rows and self._has_total_word(last):
+        if last in self.rows and _SUM.fullmatch(self._label(last)):
             self._doubt(last)
 
     def _check_shape(self) -> None:
@@ -209,9 +226,9 @@ class DataRows:
                     + " and the rows above have names" * self.layout.has_row_names,
                     note=self._advice_on_width(),
                 )
-        gaps = [blank for line, blank in self.after_blank.items() if line in self.rows]
-        double_spaced = len(gaps) == len(self.rows) - 1 > 1
-        if self.width == 1 and gaps and not double_spaced:
+        first = next(iter(self.rows), 0)
+        gaps = [at for line, at in self.after_blank.items() if line in self.rows and line > first]
+        if self.width == 1 and gaps and not self.rows.keys() <= self.after_blank.keys():
             raise InputError(
                 f"{self.name}, row {gaps[0]} is empty: in a single column, that is a missing value",
                 note="fill it in, or delete the line",
@@ -226,9 +243,7 @@ class DataRows:
         )
 
     def _label(self, line: int) -> str:
-        cells = self._cells(line)
-        words = [cell for cell in cells if cell and not is_number(cell)]
-        return next(filter(is_summary, words), words[0] if words else "")[:40]
+        return label_of(self._cells(line))[:60]
 
     def _leave_out(self, line: int) -> None:
         label = self._label(line)

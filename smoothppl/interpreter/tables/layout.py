@@ -85,9 +85,9 @@ def _best_layout(content: bytes, encoding: str, column: str) -> Layout | None:
         found = (x for d in delimiters for x in _layouts(content, encoding, d, column))
         return max(found, key=merit, default=None)
 
-    def merit(layout: Layout) -> tuple[bool, int]:
-        is_header = _has_numbers(layout, column) or not is_comment(layout.header[0])
-        return is_header, sum(map(bool, layout.header))
+    def merit(layout: Layout) -> tuple[bool, int, bool]:
+        has_numbers, width = _has_numbers(layout, column), sum(map(bool, layout.header))
+        return has_numbers or not is_comment(layout.header[0]), width, has_numbers
 
     delimited = best(_DELIMITERS)
     if delimited and len(delimited.header) > 1:
@@ -106,7 +106,7 @@ def _layouts(content: bytes, encoding: str, delimiter: str, column: str) -> Iter
     heads = [bool(_places(row.cells, column)) for row in rows] + [False]
     settled = 0  # the width of a header that has numbers under it; a row as wide is its data
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
-        if not heads[index] or len(row.cells) <= settled or (settled and is_comment(row.text)):
+        if not heads[index] or len(row.cells) <= settled or (settled > 1 and is_comment(row.text)):
             continue
         below = rows[index + 1 : index + 1 + _SAMPLE]
         sample = tuple(r for r in below if not is_comment(r.text)) or tuple(below)
@@ -116,7 +116,8 @@ def _layouts(content: bytes, encoding: str, delimiter: str, column: str) -> Iter
         # A title may read like the heading; the header is the last such row before the data.
         if heads[index + 1] and (is_number(column) or not has_numbers):
             continue
-        if delimiter != SPACES or (sample and len(sample[0].cells) == len(layout.header) > 1):
+        fits = delimiter != SPACES or (sample and len(sample[0].cells) == len(layout.header) > 1)
+        if fits and layout.places(column):
             settled = len(layout.header) if has_numbers else settled
             yield layout
 

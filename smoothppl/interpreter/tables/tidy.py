@@ -11,7 +11,7 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.interpreter.tables.cells import TRUTH, cleaned, is_number, marks_shown
-from smoothppl.interpreter.tables.data_rows import is_ordinary_label, is_summary
+from smoothppl.interpreter.tables.data_rows import is_ordinary_label, is_summary, label_of
 from smoothppl.interpreter.tables.layout import Layout
 from smoothppl.interpreter.tables.records import SPACES, is_well_formed, records
 
@@ -63,7 +63,7 @@ def read_tidy(content: bytes, layout: Layout, places: Collection[int]) -> dict[i
             ended = not text or block.endswith("\n\n")
     except ValueError:
         return None
-    if any(is_summary(cleaned(cell)) for cell in next(records([last], layout.delimiter)).cells):
+    if is_summary(label_of(list(map(cleaned, next(records([last], layout.delimiter)).cells)))):
         return None
     columns = {i: np.concatenate([block[str(i)] for block in blocks]) for i in {0, *places}}
     if not all(np.isfinite(column).all() for column in columns.values()):
