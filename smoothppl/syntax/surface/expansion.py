@@ -3,7 +3,7 @@
 from rpds import HashTrieMap
 
 from smoothppl.syntax import terms
-from smoothppl.syntax.errors import InputError
+from smoothppl.syntax.errors import InputError, LimitError
 from smoothppl.syntax.source import Source, Span
 from smoothppl.syntax.surface.branching import conditional
 from smoothppl.syntax.surface.constants import (
@@ -123,20 +123,25 @@ class Expander(Context):
                     scope = self._element(name.text, i, bound, inner, scope, lets)
                 return scope
             case ("loop", (index, span, *body)):
-                outer = scope.get(index.text)
-                for i in self.constants.indices(span, scope):
-                    scope = scope.insert(index.text, float(i))
-                    for binding in body:
-                        scope = self.statement(binding, scope, lets)
-                if outer is None:
-                    return scope.discard(index.text)
-                return scope.insert(index.text, outer)
+                return self._loop(index.text, span, body, scope, lets)
             case ("definition", (name, *_)):
                 return scope.insert(name.text, define(self, form, scope))
         if form.kind in MODEL_STATEMENTS:
             message = "`~` and `+=` are statements of a model, and cannot stand inside a term"
             raise InputError(message, at, "write a draw as `let z = sample normal(m, s);`")
         raise InputError(f"`{form.kind}` belongs at the top of the program, not inside a term", at)
+
+    def _loop(self, index: str, span: Form, body: list[Form], scope: Scope, lets: Lets) -> Scope:
+        outer = scope.get(index)
+        try:
+            for i in self.constants.indices(span, scope):
+                scope = scope.insert(index, float(i))
+                for binding in body:
+                    scope = self.statement(binding, scope, lets)
+        except LimitError as error:
+            note = "a `for` is written out turn by turn; only `sum` stays a loop on large data"
+            raise LimitError(error.message, error.span, error.note or note) from None
+        return scope.discard(index) if outer is None else scope.insert(index, outer)
 
     def _application(self, form: Form, scope: Scope) -> Term:
         at = self.place(form)
