@@ -58,7 +58,7 @@ def _cut_off(text: str, probability: float | None) -> Promise:
     def is_kept(program: Program, _: list[str]) -> bool:
         found = truncation_of(program, program.start)
         if found is None or probability is None:
-            return found is probability
+            return found is None and probability is None
         variance = probability * (1 - probability) / (found.samples or math.inf)
         allowance = 5 * math.sqrt(variance) + 0.002 * probability
         is_near = abs(found.probability - probability) <= allowance
@@ -70,7 +70,7 @@ def _cut_off(text: str, probability: float | None) -> Promise:
 def _leaves_support(text: str, complaint: str | None) -> Promise:
     def is_kept(program: Program, _: list[str]) -> bool:
         fault = support_fault(program, program.start)
-        return complaint in fault.message if fault and complaint else fault is complaint
+        return complaint in fault.message if fault and complaint else not (fault or complaint)
 
     return Promise(text, f"has the fault {complaint!r}", is_kept)
 

@@ -18,8 +18,12 @@ Scope: TypeAlias = dict[str, Any]
 
 _INFIX = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _HOLDS = {
-    "<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge,
-    "==": operator.eq, "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
 }
 # These take constants only, in which an `if` is never smoothed.
 _OF_CONSTANTS: dict[str, Callable[..., Any]] = {
@@ -59,8 +63,12 @@ class Interpretation:
 
         return {
             "pi": math.pi,
-            "neg": operator.neg, "inv": lambda x: 1 / float(x), "log": math.log,
-            "exp": math.exp, "sqrt": math.sqrt, "sigmoid": _sigmoid,
+            "neg": operator.neg,
+            "inv": lambda x: 1 / float(x),
+            "log": math.log,
+            "exp": math.exp,
+            "sqrt": math.sqrt,
+            "sigmoid": _sigmoid,
             "tanh": lambda x: math.tanh(_moderate(x)),
             "softplus": lambda x: math.log1p(math.exp(_moderate(x))),
             "(+)": lambda a: lambda b: a + b,
@@ -228,7 +236,7 @@ class Interpretation:
     def _parameter(self, statement: Tree, scope: Scope) -> Any:
         _, name, length, type_, bounds, start = statement
         ends = bounds and tuple(self.exactly(end, scope) for end in bounds)
-        value = Fraction(type_ == "pos")
+        value: Any = Fraction(type_ == "pos")
         if start:
             value = self.exactly(start, scope)
         elif ends and not ends[0] <= value <= ends[1]:

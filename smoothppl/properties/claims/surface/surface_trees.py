@@ -65,6 +65,9 @@ class _Grower:
         weights = [1 if k < leaves else 2 * (self.fuel > 0) for k in range(len(options))]
         return options[self.choices.weighted(weights)]()
 
+    def any_of(self, *options: Callable[[], Tree]) -> Tree:
+        return self.choices.pick(options)()
+
     def quarter(self, low: int = -6, high: int = 8) -> Tree:
         return literal(self.choices.pick(sorted(range(low, high + 1), key=abs)) / 4)
 
@@ -83,7 +86,7 @@ class _Grower:
         two = ("list", (("slice", "d", literal(1), literal(3)), self.quarter()))
         ranges = (None, (literal(-2), literal(2)), (literal(2), literal(3)))
         return (
-            ("data", "d", pick(lists)()),
+            ("data", "d", self.any_of(*lists)),
             (
                 "param",
                 "t",
@@ -207,7 +210,7 @@ class _Grower:
             lambda: self.use(names),
             lambda: self.use(names),
             lambda: self.block(names, 1),
-            lambda: self.choices.pick((self.real, lambda: self.whole(names)))(),
+            lambda: self.any_of(self.real, lambda: self.whole(names)),
             lambda: self.power(names),
             lambda: self.choices.pick((("negate", p := part()), call("times", literal(3), p))),
             lambda: ("infix", "/", part(), self.positive(names)),
@@ -230,14 +233,12 @@ class _Grower:
 
     def power(self, names: Names) -> Tree:
         base = "infix", "*", self.positive(names), SIGMA
-        return self.choices.pick(
-            (
-                lambda: ("power", self.number(names), ("exactly", self.position(names, 4))),
-                lambda: ("power", base, literal(self.choices.pick((-1, -2, 0.5, -1.25)))),
-                lambda: ("power", self.positive(names), call("tanh", self.varying(names))),
-                lambda: call(self.choices.pick(("sqrt", "log", "inv")), base),
-            )
-        )()
+        return self.any_of(
+            lambda: ("power", self.number(names), ("exactly", self.position(names, 4))),
+            lambda: ("power", base, literal(self.choices.pick((-1, -2, 0.5, -1.25)))),
+            lambda: ("power", self.positive(names), call("tanh", self.varying(names))),
+            lambda: call(self.choices.pick(("sqrt", "log", "inv")), base),
+        )
 
     def draw(self, names: Names) -> Tree:
         def family() -> str:
