@@ -2,12 +2,17 @@
 
 Two affine guards have one boundary if their ratio does not depend on the samples. We test that
 identity at pseudo-random points in exact arithmetic modulo a large prime, which takes linear time
-and errs with a probability of about 2⁻¹⁰⁰.
+and errs with a probability of about 2⁻¹⁰⁰. It knows nothing of `exp` and `log`, so one boundary may
+still be listed twice, as for `z < log 4` and `z < 2 * log 2`. `lyy18` allows for that.
 """
 
+import functools
 import hashlib
+from collections.abc import Callable
 from fractions import Fraction
 
+from smoothppl.graph.analysis.kinks import branches_meet
+from smoothppl.graph.analysis.ranges import ranges
 from smoothppl.graph.nodes import Graph, Node, guard_span
 from smoothppl.optimisation.estimators.surrogates import NotApplicable, depends_on_parameters
 
@@ -17,21 +22,54 @@ CONSTANT, AFFINE, CURVED = range(3)
 
 
 def moving_boundaries(graph: Graph) -> list[list[int]]:
-    """For each boundary, the guards that have it. Refuses a guard that has no such boundary."""
-    degree, moves = degrees(graph), depends_on_parameters(graph)
+    """For each boundary, the guards that have it. Refuses a jump that has no such boundary.
+
+    Guards that involve a loop are left out: see `jumps_in_a_loop`.
+    """
+    degree, moves, is_kink = degrees(graph), depends_on_parameters(graph), kink_test(graph)
     first, second, third = (_residues(graph, point) for point in (1, 2, 3))
+    looped = _involves_a_loop(graph)
     boundaries: dict[tuple[int, int], dict[int, None]] = {}
     for node in graph.nodes:
-        if node.op != "if" or not moves[guard := node.operands[0]]:
+        if node.op != "if" or not moves[guard := node.operands[0]] or looped[guard]:
             continue
-        if degree[guard] == CURVED:
-            raise _refusal(graph, node, "this guard is not affine in the samples")
-        if first[guard] == second[guard]:
-            raise _refusal(graph, node, "this guard depends on a parameter, but on no sample")
+        if degree[guard] == CURVED or first[guard] == second[guard]:
+            if is_kink(node):
+                continue
+            curved, fixed = (
+                "is not affine in the samples",
+                "depends on a parameter, but on no sample",
+            )
+            reason = (
+                f"`lyy18` does not apply: this guard {curved if degree[guard] == CURVED else fixed}"
+            )
+            raise NotApplicable(reason, guard_span(graph, node), "use `smooth`")
         scale = pow(first[guard], -1, _PRIME)
         ratios = second[guard] * scale % _PRIME, third[guard] * scale % _PRIME
         boundaries.setdefault(ratios, {})[guard] = None
     return [list(guards) for guards in boundaries.values()]
+
+
+def jumps_in_a_loop(graph: Graph) -> bool:
+    """Whether a guard that involves a loop has a jump that moves. It may have one for each row."""
+    moves, looped, is_kink = depends_on_parameters(graph), _involves_a_loop(graph), kink_test(graph)
+    conditionals = (node for node in graph.nodes if node.op == "if")
+    return any(
+        moves[guard := n.operands[0]] and looped[guard] and not is_kink(n) for n in conditionals
+    )
+
+
+def kink_test(graph: Graph) -> Callable[[Node], bool]:
+    """Whether an `if` is continuous, as `abs` and `max` are. The plain gradient misses nothing."""
+    known = functools.cache(lambda: ranges(graph))
+    return lambda conditional: branches_meet(known(), conditional.operands)
+
+
+def _involves_a_loop(graph: Graph) -> list[bool]:
+    found: list[bool] = []
+    for node, rows in zip(graph.nodes, graph.rows, strict=True):
+        found.append(rows > 0 or any(found[i] for i in node.operands))
+    return found
 
 
 def degrees(graph: Graph) -> list[int]:
@@ -48,11 +86,6 @@ def degrees(graph: Graph) -> list[int]:
         else:
             degree.append(CURVED if any(given) else CONSTANT)
     return degree
-
-
-def _refusal(graph: Graph, conditional: Node, reason: str) -> NotApplicable:
-    message = f"`lyy18` does not apply: {reason}"
-    return NotApplicable(message, guard_span(graph, conditional), "use `smooth`")
 
 
 def _residues(graph: Graph, point: int) -> list[int]:

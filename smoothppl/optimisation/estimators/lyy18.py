@@ -7,13 +7,23 @@ For a boundary g(θ, s) = α(θ) · s + β(θ) = 0, the missing term of the grad
 where s* is s with its j-th sample moved onto the boundary. One of the K boundaries is drawn for
 each estimate, by one more sample, and its term is scaled by K. The surrogate has two more copies
 of the program whatever K is, and takes j with the largest |αⱼ| at the current θ.
+
+Two of the K may be the same hyperplane, at this θ or at all. The other's guard is then 0 at s*,
+and rounding must not decide its branch. So each guard is read a hair off the boundary: toward s if
+it comes before the one drawn, and away from s otherwise. The terms of such twins then cross one
+after the other, and add up to the whole jump.
 """
 
 import itertools
 import math
 
-from smoothppl.graph.nodes import Builder, Graph, Node
-from smoothppl.optimisation.estimators.boundaries import AFFINE, degrees, moving_boundaries
+from smoothppl.graph.nodes import Builder, Graph, Node, unrolled
+from smoothppl.optimisation.estimators.boundaries import (
+    AFFINE,
+    degrees,
+    jumps_in_a_loop,
+    moving_boundaries,
+)
 from smoothppl.optimisation.estimators.surrogates import (
     Real,
     constant,
@@ -29,17 +39,22 @@ from smoothppl.syntax.distributions import Distribution
 # Where the log-density is below this, the term is 0, and the program is not consulted.
 _NEGLIGIBLE = -700.0
 
+_HAIR = 1e-10  # of the way from s* to s
+
 
 def lyy18(graph: Graph) -> Graph:
+    if jumps_in_a_loop(graph):
+        graph = unrolled(graph)
     boundaries = moving_boundaries(graph)
     if not boundaries:
         return graph
     builder = Builder()
     at_s = copy(graph, builder, lambda *_: None)
     selector = Real(builder, builder.node("sample", value=len(graph.trace)))
-    drawn = _one_of(len(boundaries), selector)
+    drawn, hairs = _one_of(len(boundaries), selector)
     # For each guard that moves: a node that is negative where its boundary is the one drawn.
     is_drawn = {guard: d for d, guards in zip(drawn, boundaries, strict=True) for guard in guards}
+    hair = {guard: h for h, guards in zip(hairs, boundaries, strict=True) for guard in guards}
     representatives = {guards[0]: is_drawn[guards[0]] for guards in boundaries}
 
     def drawn_guard(nodes: list[Real]) -> Real:
@@ -56,7 +71,10 @@ def lyy18(graph: Graph) -> Graph:
                 return moved.get(index)
             guard, below, otherwise = node.operands
             forced = at_s[guard] if side > 0 else -at_s[guard]
-            decided = if_below(is_drawn[guard], forced, earlier[guard])
+            decided = forced
+            if len(boundaries) > 1:
+                off_boundary = earlier[guard] + at_s[guard] * hair[guard]
+                decided = if_below(is_drawn[guard], forced, off_boundary)
             return if_below(decided, earlier[below], earlier[otherwise])
 
         return copy(graph, builder, rewrite)
@@ -68,15 +86,19 @@ def lyy18(graph: Graph) -> Graph:
     counts = if_below(-slope, -log_pdf + _NEGLIGIBLE, 0)
     result = at_s[-1] + if_below(counts, term, 0)
     trace = (*graph.trace, Distribution("logistic")) if len(boundaries) > 1 else graph.trace
-    return builder.finish(result.index, graph.params, trace)
+    return builder.finish(result.index, graph.params, trace, graph.columns)
 
 
-def _one_of(count: int, selector: Real) -> list[Real]:
-    """Nodes of which one is negative, each as likely: the logistic `selector` against quantiles."""
+def _one_of(count: int, selector: Real) -> tuple[list[Real], list[Real | float]]:
+    """Nodes of which one is negative, each as likely: the logistic `selector` against quantiles.
+
+    With them come the hairs, which are positive before that one and negative after it.
+    """
     if count == 1:
-        return [constant(selector.builder, -1)]
+        return [constant(selector.builder, -1)], [0.0]
     past = [selector - math.log(k / (count - k)) for k in range(1, count)]
-    return [past[0], *(low * high for low, high in itertools.pairwise(past)), -past[-1]]
+    drawn = [past[0], *(low * high for low, high in itertools.pairwise(past)), -past[-1]]
+    return drawn, [*(if_below(x, -_HAIR, _HAIR) for x in past), -_HAIR]
 
 
 def _normal(graph: Graph, nodes: list[Real], guards: dict[int, Real]) -> dict[int, Real]:

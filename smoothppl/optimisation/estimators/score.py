@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from smoothppl.graph.analysis.ranges import ranges
 from smoothppl.graph.nodes import Builder, Graph, Node, guard_span
+from smoothppl.optimisation.estimators.boundaries import kink_test
 from smoothppl.optimisation.estimators.surrogates import (
     NotApplicable,
     Real,
@@ -51,11 +52,14 @@ def score(graph: Graph) -> Graph:
     # A draw in an untaken branch adds nothing to the mean, and its density may be undefined.
     if terms := [_where(taken[z], total(_log_q(graph, draw, nodes))) for z, draw in draws.items()]:
         f += stop(f) * total(terms)
-    return builder.finish(f.index, graph.params, graph.trace)
+    return builder.finish(f.index, graph.params, graph.trace, graph.columns)
 
 
 def _taken(graph: Graph, nodes: list[Real]) -> dict[int, Real | None]:
-    """For each node, one that is negative where the result uses it, or None if it always does."""
+    """For each node, one that is negative where the result uses it, or None if it always does.
+
+    A branch counts as used if its guard varies by row, since some row may take it.
+    """
     uses: dict[int, list[Real | None]] = {graph.output: [None]}
     taken: dict[int, Real | None] = {}
     for index in range(graph.output, -1, -1):
@@ -64,7 +68,7 @@ def _taken(graph: Graph, nodes: list[Real]) -> dict[int, Real | None]:
         taken[index] = here = None if None in ways else total(filter(None, ways))
         for position, operand in enumerate(operands):
             way = here
-            if op == "if" and position > 0:
+            if op == "if" and position > 0 and not graph.rows[operands[0]]:
                 signs = (-1, 0) if position == 1 else (0, -1)
                 way = _where(here, if_below(nodes[operands[0]], *signs))
             uses.setdefault(operand, []).append(way)
@@ -127,7 +131,7 @@ def _draws(graph: Graph) -> dict[int, _Draw]:
             "log": values[draw.last].positive,
             "inv": not draw.whole_line,
         }
-        if uses[draw.last] > 1 or not invertible.get(op):
+        if uses[draw.last] > 1 or graph.rows[index] or not invertible.get(op):
             return None
         whole_line = draw.whole_line != (op in ("exp", "log"))
         return _Draw(index, draw, whole_line, moved, draw.shifted or (moved and op == "add"))
@@ -153,8 +157,9 @@ def _draws(graph: Graph) -> dict[int, _Draw]:
 def _refuse_moving_guards(graph: Graph, draws: dict[int, _Draw]) -> None:
     """At fixed draws, f must have no jump that a parameter moves."""
     reached: list[str | None] = []
+    is_kink = kink_test(graph)
     for index, node in enumerate(graph.nodes):
-        if node.op == "if" and (name := reached[node.operands[0]]):
+        if node.op == "if" and (name := reached[node.operands[0]]) and not is_kink(node):
             raise NotApplicable(
                 f"`score` does not apply: `{name}` reaches this guard other than through a draw",
                 guard_span(graph, node),

@@ -1,0 +1,3 @@
+"""The claims that `score` and `lyy18` estimate the gradient of the exact mean without bias."""
+
+MODULES = ("exact_gradients",)
