@@ -1,10 +1,9 @@
 """An estimator's mean, by sampling, against the exact objective's slope, by quadrature.
 
 Each comparison allows 5 standard errors, so that the few hundred of them together raise a false
-alarm on about one seed in 5,000.
+alarm on about one seed in 5,000. The claims `score-unbiased` and `lyy18-unbiased` do the same on
+generated programs.
 """
-
-import random
 
 import numpy as np
 import pytest
@@ -14,11 +13,12 @@ import smoothppl as sp
 from smoothppl.graph import quadrature
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Builder
-from smoothppl.interpreter.pipeline import graph_of
+from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
 from smoothppl.optimisation import autograd_engine
 from smoothppl.optimisation.estimators import lyy18, surrogates
 from smoothppl.optimisation.estimators.boundaries import moving_boundaries
 from smoothppl.optimisation.estimators.by_name import surrogate
+from smoothppl.optimisation.estimators.score import score
 from smoothppl.optimisation.estimators.surrogates import NotApplicable, Real
 from smoothppl.semantics.numbers import FLOATS
 from smoothppl.syntax.distributions import Distribution
@@ -36,57 +36,17 @@ def true_gradient(program, h=1e-3):
 
 
 def outcome(program, estimator, expected, samples=60_000):
+    return compared(surrogate(program, estimator), program, expected, samples)
+
+
+def compared(graph, program, expected, samples):
     """'refuted'; else 'held' if the comparison could have seen a bias of a tenth."""
-    graph = surrogate(program, estimator)
-    rows = autograd_engine.sample(graph, program.start, None, 1, 0, range(samples), gradient=True)[
-        :, 1:
-    ]
+    drawn = autograd_engine.sample(graph, program.start, None, 1, 0, range(samples), gradient=True)
+    rows = drawn[:, 1:]
     allowed = 5 * rows.std(axis=0) / samples**0.5 + 1e-3
     if (abs(rows.mean(axis=0) - expected) > allowed).any():
         return "refuted"
     return "held" if allowed.max() < 0.1 * max(1, abs(expected).max()) else "inconclusive"
-
-
-def generated(seed):
-    """Two draws, and nested conditionals on two affine guards, each written in several ways."""
-    choose = random.Random(seed)
-
-    def number():
-        return f"({choose.choice([-1, 1]) * choose.randint(5, 15) / 10})"
-
-    def leaf():
-        return choose.choice([number(), f"{number()} * x", "t * y", "0.3 * x * y", "u + s"])
-
-    forms = [
-        choose.choice(["x", f"x + {number()}"]),
-        f"{number()} * x + {number()} * y + {number()}",
-    ]
-
-    def conditional(depth):
-        form = choose.choice(forms)
-        guard = choose.choice([f"{form} < 0", f"{form} > 0", f"{number()} * ({form}) >= 0"])
-        below, otherwise = (
-            conditional(depth - 1) if depth and choose.random() < 0.5 else leaf() for _ in range(2)
-        )
-        return f"(if {guard} then {below} else {otherwise})"
-
-    x = choose.choice(["normal(t, s)", "logistic(t, 0.5 * s)", "normal + t"])
-    y = choose.choice(["normal(u, 1)", "normal(u + x, s)", "exponential * s", "gamma(3) * s / 2"])
-    body = f"{conditional(1)} {choose.choice('+*')} {conditional(0)} + {conditional(0)}"
-    return sp.parse(f"{DECLARED}let x = sample {x} in let y = sample {y} in {body}")
-
-
-def test_score_and_lyy18_are_unbiased_on_generated_programs_and_reparam_is_not():
-    found = {"score": [], "lyy18": [], "reparam": []}
-    for seed in range(24):
-        program = generated(seed)
-        expected = true_gradient(program)
-        for estimator, outcomes in found.items():
-            outcomes.append(outcome(program, estimator, expected))
-    for estimator in ("score", "lyy18"):
-        assert "refuted" not in found[estimator], (estimator, found[estimator])
-        assert found[estimator].count("held") >= 20, (estimator, found[estimator])
-    assert found["reparam"].count("refuted") >= 20, found["reparam"]
 
 
 SHARED = "let z = sample normal(t, s) in (if z < 0.3 then 1 else 2) * (if {} then 3 else -1)"
@@ -102,11 +62,47 @@ def test_conditionals_that_share_a_boundary_flip_together_and_count_once(guard):
         assert outcome(program, estimator, true_gradient(program)) == "held"
 
 
-def test_the_test_refutes_an_lyy18_that_takes_a_shared_boundary_for_two(monkeypatch):
-    program = sp.parse(DECLARED + SHARED.format("2 * z < 0.6"))
-    (guards,) = moving_boundaries(graph_of(program))
-    monkeypatch.setattr(lyy18, "moving_boundaries", lambda graph: [[guard] for guard in guards])
+TWINS = "let z = sample normal(t + 1, s) in (if z < {} then 1 else 2) * (if {} then 3 else -1)"
+
+
+@pytest.mark.parametrize(
+    ("threshold", "twin"),
+    [
+        ("log 4", "z < 2 * log 2"),
+        ("log 4", "z > -log 0.25"),
+        ("log(s^2)", "z < 2 * log s"),
+        ("exp(t + u)", "z * exp(-t) < exp u"),
+        ("abs t", "z < t"),  # only where t > 0
+        ("1 / 3", "z < 0.3333333333333333"),
+    ],
+)
+def test_lyy18_is_unbiased_where_one_boundary_is_listed_twice(threshold, twin):
+    program = sp.parse(DECLARED + TWINS.format(threshold, twin))
+    assert len(moving_boundaries(graph_of(program))) == 2
+    assert outcome(program, "lyy18", true_gradient(program), samples=150_000) == "held"
+
+
+def test_the_test_refutes_an_lyy18_that_leaves_a_twin_to_rounding(monkeypatch):
+    program = sp.parse(DECLARED + TWINS.format("log 4", "z < 2 * log 2"))
+    monkeypatch.setattr(lyy18, "_HAIR", 0.0)
     assert outcome(program, "lyy18", true_gradient(program)) == "refuted"
+
+
+ROWS = np.linspace(-1, 1, 250)
+
+
+@pytest.mark.parametrize("transform", [score, lyy18.lyy18])
+@pytest.mark.parametrize(
+    ("summand", "keeps_its_loop"),
+    [("(y[i] - z * u)^2", True), ("abs(y[i] - z)", True), ("if y[i] < z then 0 else u", False)],
+)
+def test_both_take_a_rolled_sum(transform, summand, keeps_its_loop):
+    body = f"(if z < 0.5 then 1 else 2) * (sum i in 0..len(y) of {summand}) / 250"
+    text = f"data y; {DECLARED} let z = sample normal(t, s) in {body}"
+    program = sp.parse(text, data={"y": list(ROWS)})
+    graph = transform(rolled_graph_of(program))
+    assert bool(graph.loops) == (keeps_its_loop or transform is score)
+    assert compared(graph, program, true_gradient(program), 20_000) != "refuted"
 
 
 @pytest.mark.parametrize(
@@ -121,6 +117,14 @@ def test_the_test_refutes_an_lyy18_that_takes_a_shared_boundary_for_two(monkeypa
         "let x = sample normal in let y = sample normal(x + t, s) in if x + y < 0 then x else y",
         # No parameter moves the guard that is not affine.
         "if (sample normal)^2 < 1 then (if sample normal(t, s) < 0 then 0 else 2) else u",
+        "if sample laplace(t, s) < 0.5 then u else 2",
+        "if sample lognormal(t, s) < 1.5 then u else 2",
+        "if sample uniform(0, 2) < sigmoid t then u else 2",
+        "sample uniform(u, s)^2",
+        "sample bernoulli(sigmoid t) - t^2 / 2",
+        "3 * sample bernoulli(s / (1 + s))",
+        # A kink has no jump, whatever its guard is.
+        "let z = sample normal in abs(z * z - t) + max(exp z, s) + clip(z, u, t) + abs u",
         # The untaken branch is undefined.
         "let z = sample normal(t, s) in if z < 0.5 then 0 else log z",
         "let z = sample normal(t, s) in if z < 0.5 then 0 else sample normal(log z + u, s)",

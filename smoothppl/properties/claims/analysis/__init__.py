@@ -1,3 +1,3 @@
-"""The soundness of the graph analysis, on terms that the paper's type systems reject."""
+"""The graph analysis: each fact that it derives for a node, and the verdicts that rest on them."""
 
-MODULES = ("no_contradiction",)
+MODULES = ("node_ranges", "node_growth", "node_liveness", "no_contradiction")

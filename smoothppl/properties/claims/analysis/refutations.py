@@ -125,7 +125,9 @@ def outgrows_the_density(search: PointSearch, *, derivatives: bool) -> str | Non
         return watch(search.program, jets(numbers), moving, still, eta).result[1:]
 
     near = [
-        np.choose(side + 1, [_tail(batches(), d, -1, _NEAR), s, _tail(batches(), d, 1, _NEAR)])
+        np.choose(
+            side + 1, [far_point(batches(), d, -1, _NEAR), s, far_point(batches(), d, 1, _NEAR)]
+        )
         for d, side, s in zip(search.distributions, sides, search.traces, strict=True)
     ]
     exact = enclosures()
@@ -141,7 +143,7 @@ def outgrows_the_density(search: PointSearch, *, derivatives: bool) -> str | Non
                 continue
             theta = list(map(exact.constant, search.thetas[:, i].tolist()))
             draws = zip(search.distributions, sides[:, i], search.traces[:, i], strict=True)
-            far = [_tail(exact, d, k, _FAR) if k else exact.constant(s) for d, k, s in draws]
+            far = [far_point(exact, d, k, _FAR) if k else exact.constant(s) for d, k, s in draws]
             if any(abs(x).a > limit.b for x in sizes(exact, theta, far, far_eta)):
                 tails = [("low", "middle", "high")[side + 1] for side in sides[:, i]]
                 where = search.place(search.thetas[:, i], f"[{', '.join(tails)}]", eta)
@@ -150,7 +152,7 @@ def outgrows_the_density(search: PointSearch, *, derivatives: bool) -> str | Non
     return None
 
 
-def _tail(numbers: Arithmetic[Any], distribution: Distribution, side: int, depth: float) -> Any:
+def far_point(numbers: Arithmetic[Any], distribution: Distribution, side: int, depth: float) -> Any:
     """A point beyond which, on the given side, the probability is about exp(−depth)."""
     if distribution.family.lowest == 0 and side < 0:
         return numbers.apply("exp", (numbers.constant(-depth),))

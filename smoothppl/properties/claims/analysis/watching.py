@@ -75,12 +75,12 @@ def guards_that_matter(program: Program, draws: int) -> frozenset[int]:
 
 
 @functools.cache
-def enclosures() -> Arithmetic[Any]:
+def enclosures(digits: int = _DIGITS) -> Arithmetic[Any]:
     """mpmath's intervals. Where a result may be undefined, it is the whole line."""
     from mpmath.ctx_iv import MPIntervalContext
 
     context = MPIntervalContext()
-    context.dps = _DIGITS
+    context.dps = digits
     line = context.mpf([-np.inf, np.inf])
 
     def exp(x: Any) -> Any:

@@ -13,7 +13,7 @@ from smoothppl.properties.claims.structural.running import first_failure
 from smoothppl.properties.generation import editing, enumeration
 from smoothppl.properties.generation.choices import Choices, seeded
 from smoothppl.properties.second_opinion import declarative_rules
-from smoothppl.properties.second_opinion.search import Search
+from smoothppl.properties.second_opinion.derivation_search import DerivationSearch
 from smoothppl.properties.second_opinion.skeletons import Skeleton, TooHard, skeleton
 from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
 from smoothppl.syntax.distributions import Distribution
@@ -58,7 +58,7 @@ def _decides_as_the_rules(case: Case, systems: Sequence[System] = ()) -> Verdict
 
 
 def _difference(inference: Inference, whole: Skeleton, system: System) -> str | None:
-    name, search = system.name, Search(whole, system.name)
+    name, search = system.name, DerivationSearch(whole, system.name)
     if not _accepts(inference.type, system):
         return "the rules type it, but inference does not" if search.finds() else None
     derivation = inference.derivation(system)

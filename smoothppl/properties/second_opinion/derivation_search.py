@@ -39,7 +39,7 @@ class _Constraint(NamedTuple):
     variables: tuple[int, ...]
 
 
-class Search:
+class DerivationSearch:
     """The derivations of one term in one system."""
 
     def __init__(self, whole: Skeleton, system: str) -> None:
