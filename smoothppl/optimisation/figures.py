@@ -88,15 +88,20 @@ def written(figure: Figure, path: File | None) -> Figure:
 
 def of_run(run: DrawnRun) -> Figure:
     """The objective, and the parameters: each on its own axis, or with those of its size."""
-    program, settings, steps = run.program, run.settings, list(run.path)
-    thetas = np.array(list(run.path.values()))
-    groups = _groups(program, np.abs(thetas).max(axis=0))
-    figure, (first, *others) = _panels(f"{program.name}: {settings.estimator}", 1 + len(groups))
-    marker = "o" if len(steps) < 10 else None
-
+    program, settings = run.program, run.settings
+    steps, thetas = np.array(list(run.path)), np.array(list(run.path.values()))
     objective = exact_objective(program, settings.engine, settings.seed)
     samples = affordable(program, _SAMPLES) if trace_of(program) else 2
     values = np.array([objective(theta, samples).value for theta in thetas], dtype=float)
+    title = f"{program.name}: {settings.estimator}"
+    if settings.estimator == "auto":  # its path includes the tries that it gave up
+        kept = _improvements(values if program.maximise else -values)
+        steps, thetas, values = steps[kept], thetas[kept], values[kept]
+        title += ", the best point so far"
+
+    groups = _groups(program, np.abs(thetas).max(axis=0))
+    figure, (first, *others) = _panels(title, 1 + len(groups))
+    marker = "o" if len(steps) < 10 else None
     first.plot(steps, values, color="black", marker=marker)
     common = f", on {samples:,} common samples" if trace_of(program) else ""
     first.set_title(f"objective{common}", fontsize="medium")
@@ -119,8 +124,19 @@ def of_run(run: DrawnRun) -> Figure:
         axes.set_title(title, fontsize="medium")
     for axes in (first, *others):
         axes.set_xlabel("step")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        if 10 * np.median(steps) < steps[-1]:  # an automatic run records mostly early steps
+            axes.set_xscale("symlog", linthresh=10)
+            axes.set_xlim(0, 1.3 * steps[-1])
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     return figure
+
+
+def _improvements(values: Floats) -> Any:
+    """A mask for the first value, the last, and each that is as high as any before it."""
+    kept = values >= np.fmax.accumulate(values)
+    kept[[0, -1]] = True
+    return kept
 
 
 def _groups(program: Program, sizes: Floats) -> list[list[int]]:
@@ -220,7 +236,8 @@ def _panels(title: str, count: int = 2, note: str = "") -> tuple[Figure, list[Ax
     across = -(-count // rows)
     size = (9.5, 3.9) if count <= 2 else (max(9.5, 3.2 * across), 0.5 + 2.7 * rows)
     figure = _Figure(figsize=size, layout="constrained")
-    figure.suptitle("\n".join([_text(title), *map(_text, textwrap.wrap(note, 80))]))
+    lines = textwrap.wrap(note.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), 80)
+    figure.suptitle("\n".join(map(_text, [title, *lines])))
     panels = [figure.add_subplot(rows, across, 1 + index) for index in range(count)]
     for axes in panels:
         _plain(axes)

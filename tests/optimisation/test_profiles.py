@@ -1,12 +1,14 @@
 """The curves behind `smoothppl plot`, against closed forms."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
 import smoothppl as sp
+from smoothppl.optimisation import figures
 from smoothppl.optimisation.profiles import profile
 
 
@@ -99,3 +101,11 @@ def test_compare_keeps_long_sums_rolled_and_explains_its_columns():
     header = str(found).split("\n")[1]
     for column in re.split(r"  +", header)[1:]:
         assert re.search(rf"(?m)^{column}  +the ", str(found))
+
+
+def test_an_automatic_run_is_drawn_without_the_tries_that_it_gave_up():
+    path = {step: np.array([t]) for step, t in enumerate([3.0, 2.0, -80.0, 1.0, 0.0])}
+    settings = SimpleNamespace(estimator="auto", engine="autograd", seed=0)
+    run = SimpleNamespace(program=sp.parse("param t : real; t * t"), settings=settings, path=path)
+    drawn = [list(axes.lines[0].get_ydata()) for axes in figures.of_run(run).axes]
+    assert drawn == [[9, 4, 1, 0], [3, 2, 1, 0]]
