@@ -68,6 +68,10 @@ class Trace:
     def __hash__(self) -> int:
         return hash(tuple(self))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """The tree may be too deep for `pickle` and `deepcopy`, so they are given the list."""
+        return Trace, (tuple(self), self.length)
+
     def __repr__(self) -> str:
         return f"[{', '.join(map(str, self))}]"
 
