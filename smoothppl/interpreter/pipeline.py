@@ -7,22 +7,20 @@
     code        `native.kernel.Kernel` compiles the graph, and `graph.array_engine` runs it on NumPy
 
 A program with long sums takes this way twice. Written out row by row, it is the definition. Rolled
-into loops it means the same, and costs the same on any amount of data, so the commands use that.
+into loops it means the same, and is as small on any amount of data, so the commands use that.
 Each step is taken when it is first needed, and kept.
 """
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.unfolding import unfold
 from smoothppl.interpreter.inputs import checked_program
-from smoothppl.interpreter.program_warning import ProgramWarning as ProgramWarning
 from smoothppl.interpreter.workload import check_workload
 from smoothppl.stack import deep
-from smoothppl.syntax.errors import TypingError, located
+from smoothppl.syntax.errors import TypingError
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.terms import Term
 from smoothppl.typing_rules.derivations import Derivation
@@ -112,10 +110,3 @@ def _inferred(term: Term) -> Inference:
     inference = Inference(term)
     check_workload(term)
     return inference
-
-
-def warn_if_untyped(program: Program) -> None:
-    """For the functions that users call to run a program."""
-    if fault := positivity_fault(program):
-        message = located(f"{fault.message}; running it all the same", fault.span, fault.note)
-        warnings.warn(ProgramWarning(message), stacklevel=3)
