@@ -15,15 +15,15 @@ from smoothppl.graph.execution import wide_value
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.native.kernel import Kernel
-from smoothppl.posteriors.pareto import smoothed_weights
-from smoothppl.posteriors.proposals import Component, adapted_sample
+from smoothppl.posteriors.pareto import Weights, smoothed_weights
+from smoothppl.posteriors.proposals import Component, adapted_sample, around_guide
 from smoothppl.posteriors.scouting import resampled
 from smoothppl.syntax.errors import DomainError
 
 DRAWS = 4000
 _FEWEST = 1000  # ratios in one round, however much data there is
 _ROUND_WORK = 1e9  # nodes
-_ADAPTED = 200  # coordinates, at most: past that, no proposal comes closer than the guide
+ADAPTED = 200  # coordinates, at most: past that, no proposal comes closer than the guide
 _PIECE = 2**21  # numbers of traces that go to the kernel at once
 
 
@@ -43,12 +43,10 @@ class ExactModel:
 
 @dataclass(frozen=True)
 class Correction:
-    """`traces` give `DRAWS` draws: the posterior's if `reliable`, and else the guide's own."""
+    """`traces` give `DRAWS` draws: the posterior's if `weights.usable`, else the guide's own."""
 
     traces: Floats
-    reliable: bool
-    khat: float
-    effective: float
+    weights: Weights
     guide_khat: float
     guide_log_ratios: Floats
 
@@ -82,14 +80,10 @@ def corrected(
         return np.asarray(exact.log_ratios(theta, points) + log_guide)
 
     is_close = own.khat < 0.5 and own.effective > 0.8 * count
-    if size <= _ADAPTED and (rugged or len(others) > 1 or not is_close):
-        wider = np.eye(size) * (1 + 2 / math.sqrt(size))
-        start = [Component(np.zeros(size), factor) for factor in (np.eye(size), wider)]
+    if size <= ADAPTED and (rugged or len(others) > 1 or not is_close):
+        start = around_guide(traces[:count], own.values)
         start += [Component.around(group) for group in others]
-        traces, adapted = adapted_sample(log_posterior, start, count, random)
-        weights = smoothed_weights(adapted)
-    if weights.reliable:
+        traces, weights = adapted_sample(log_posterior, start, count, random)
+    if weights.usable:
         own_traces = traces[resampled(weights.values, DRAWS, random)]
-    return Correction(
-        own_traces, weights.reliable, weights.khat, weights.effective, own.khat, log_ratios
-    )
+    return Correction(own_traces, weights, own.khat, log_ratios)

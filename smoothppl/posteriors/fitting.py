@@ -16,12 +16,14 @@ from smoothppl.graph.jumps import depends_on
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
+from smoothppl.native.kernel import Kernel
 from smoothppl.optimisation.automatic.search import Found, search
-from smoothppl.posteriors.correction import Correction, ExactModel, corrected
+from smoothppl.posteriors.correction import ADAPTED, Correction, ExactModel, corrected
+from smoothppl.posteriors.curvature import Gaussian, by_curvature, whitened
 from smoothppl.posteriors.guides import GuideLayout, latent_values
 from smoothppl.posteriors.posterior import Posterior
 from smoothppl.posteriors.scouting import clusters, swapped, tempered_cloud
-from smoothppl.syntax.errors import InputError
+from smoothppl.syntax.errors import DomainError, InputError
 from smoothppl.syntax.model import Model
 from smoothppl.syntax.program import Program
 
@@ -29,6 +31,7 @@ _PRECISION = 0.05  # of a location, in posterior spreads
 _SCOUTED = 24  # coordinates, at most
 _CHEAP = 30_000  # nodes for one draw, with which scouting takes a few tenths of a second
 _RACED = 3  # starts, at most
+_KEEP_IN_RANGE = "keep each scale, rate and probability in range, by its prior, `exp` or `sigmoid`"
 
 Progress = Callable[[int, int], object]
 
@@ -45,8 +48,13 @@ def fit(model: Program, *, seed: int | None = None, progress: Progress | None = 
             program.span,
             "give each unknown a prior, as in `mu ~ normal(0, 10);`, or use `optimise` on a term",
         )
-    with np.errstate(all="ignore"):
-        posterior = _Fitting(program, program.model, inputs.seed_from(seed), progress).posterior()
+    fitting = _Fitting(program, program.model, inputs.seed_from(seed), progress)
+    try:
+        with np.errstate(all="ignore"):
+            posterior = fitting.posterior()
+    except DomainError as error:
+        note = f"a model must be defined wherever its priors allow: {_KEEP_IN_RANGE}"
+        raise DomainError(error.message, error.span, note) from None
     for warning in posterior.warnings:
         warnings.warn(ProgramWarning(warning), stacklevel=2)
     return posterior
@@ -67,13 +75,13 @@ class _Fitting:
         can_scout = self.layout.size <= _SCOUTED
         scouts = can_scout and (self.rugged or self.exact.work <= _CHEAP)
         found, correction, cautions = self._attempt(scouts)
-        if can_scout and not scouts and not (found.converged and correction.reliable):
+        if can_scout and not scouts and not (found.converged and correction.weights.reliable):
             found, correction, cautions = self._attempt(scouts=True)
         return self._result(found, correction, cautions)
 
     def _attempt(self, scouts: bool) -> tuple[Found, Correction, list[str]]:
         start = np.array(self.program.start)
-        groups = self._scouted(start) if scouts else []
+        groups = self._scouted(start) if scouts else self._curved(start)
         large = [group for group in groups[:_RACED] if len(group) >= 3 * self.layout.size + 20]
         starts = [self.layout.matching(start, group) for group in large or groups[:1]] or [start]
         found = search(
@@ -99,6 +107,26 @@ class _Fitting:
         count = int(np.clip(2e6 / self.exact.work, max(96, 12 * size), 512)) // 16 * 16
         cloud = tempered_cloud(lambda x: self.exact.log_ratios(prior, x), size, count, self.random)
         return [] if cloud is None else clusters(self.layout.coordinates(prior, cloud))
+
+    def _curved(self, start: Floats) -> list[Floats]:
+        """Points with the mean and the covariance that Newton's method finds."""
+        size, layout = self.layout.size, self.layout
+        if size > ADAPTED:
+            return []
+        kernel = Kernel(self.graph, smoothed=False, gradient=True, free=max(layout.locations) + 1)
+
+        def log_density(points: Floats) -> tuple[Floats, Floats]:
+            theta = start.copy()  # any guide near the points will do: its density is taken out
+            theta[layout.locations] = points.mean(axis=0)
+            theta[layout.scales] = points.std(axis=0) + 1e-300
+            traces = layout.traces(theta, points)
+            ratios, gradients = kernel.evaluate(theta, traces)
+            log_guide = -np.square(traces).sum(axis=1) / 2 - np.log(theta[layout.scales]).sum()
+            return ratios + log_guide, gradients[:, layout.locations]
+
+        begun = Gaussian(start[layout.locations], np.diag(start[layout.scales]))
+        found = by_curvature(log_density, begun, whitened(size, 4 * size + 28, self.random))
+        return [found.points(whitened(size, 40 * size, self.random))]
 
     def _one_labelling(self, theta: Floats, groups: list[Floats]) -> tuple[list[Floats], list[str]]:
         """`groups`, less those in which a mixture has only renamed the guide's components."""
@@ -134,7 +162,7 @@ class _Fitting:
         if undefined := float(np.isinf(correction.guide_log_ratios).mean()):
             cautions.append(
                 f"the model is undefined at {undefined:.2%} of the guide's draws, which were given "
-                "no weight. Give each scale or rate a prior that keeps it positive"
+                f"no weight: {_KEEP_IN_RANGE}"
             )
         else:
             mean = average(correction.guide_log_ratios)
@@ -149,10 +177,10 @@ class _Fitting:
             draws=draws,
             elbo=elbo,
             elbo_error=error,
-            khat=correction.khat,
+            khat=correction.weights.khat,
             guide_khat=correction.guide_khat,
-            effective_draws=correction.effective,
-            corrected=correction.reliable,
+            effective_draws=correction.weights.effective,
+            corrected=correction.weights.usable,
             converged=found.converged,
             reason=found.reason,
             cautions=tuple(cautions),

@@ -58,8 +58,8 @@ def latent_values(program: Program, model: Model, theta: Floats, coordinates: Fl
     with np.errstate(all="ignore"):
         values = node_values(graph, batches(), [*weights.start, *theta], list(coordinates.T), None)
     found = np.empty_like(coordinates)
-    for node in graph.nodes:
-        if node.op == "mul" and (first := graph.nodes[node.operands[0]]).op == "param":
-            if first.value < len(weights.start):
-                found[:, int(first.value)] = values[node.operands[1]]
+    for weight, latent in (node.operands for node in graph.nodes if node.op == "mul"):
+        op, _, position, _ = graph.nodes[weight]
+        if op == "param" and position < len(weights.start):
+            found[:, int(position)] = values[latent]
     return found

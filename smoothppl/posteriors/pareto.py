@@ -33,6 +33,11 @@ class Weights:
     def reliable(self) -> bool:
         return self.khat <= KHAT_LIMIT and self.effective >= FEWEST_EFFECTIVE
 
+    @property
+    def usable(self) -> bool:
+        """With a heavy tail but many effective draws, weighting still beats leaving it."""
+        return self.reliable or self.effective >= 10 * FEWEST_EFFECTIVE
+
 
 def smoothed_weights(log_ratios: Floats) -> Weights:
     """The ratios, with the largest replaced by the quantiles of the fitted tail.

@@ -38,7 +38,7 @@ class Posterior:
     khat: float  # of the importance ratios behind the draws
     guide_khat: float  # of the guide's own ratios
     effective_draws: float
-    corrected: bool  # whether the ratios were reliable, and so were used
+    corrected: bool  # whether the ratios were used; if not, the draws are the guide's
     converged: bool | None
     reason: str
     cautions: tuple[str, ...]  # any other reasons for doubt
@@ -66,7 +66,13 @@ class Posterior:
                 "to be corrected. Its spreads are probably too small. Try writing a hierarchical "
                 "prior as `mean + scale * offset`, or tighter priors, or check it with MCMC"
             )
-        if not self.converged:
+        elif self.khat > KHAT_LIMIT:
+            found.append(
+                f"do not rely on the spreads or the outer quantiles: Pareto k̂ is {self.khat:.2f}, "
+                f"above {KHAT_LIMIT}, so the posterior may have a tail that the draws do not reach"
+            )
+        # Reliable ratios make up for a guide that is only near its optimum.
+        if self.converged is False or (self.converged is None and found):
             found.append(f"the optimiser has not settled: {self.reason}")
         return (*found, *self.cautions)
 
@@ -157,12 +163,14 @@ class Posterior:
         if self.elbo is not None and self.elbo_error is not None:
             error = max(self.elbo_error, 0.01)
             notes["elbo"] = f"{self.elbo:.2f} ± {error:.2f}"
-        notes["converged"] = {True: "yes", False: "no", None: "cannot tell"}[self.converged]
-        notes["Pareto k"] = f"{self.khat:.2f}: " + (
-            f"good; the table is corrected by {self.effective_draws:,.0f} effective draws"
-            if self.corrected
-            else "the table is the guide's alone, and may be far off"
-        )
+        notes["converged"] = {True: "yes", False: "no", None: f"cannot tell: {self.reason}"}[
+            self.converged
+        ]
+        verdict = "good" if self.khat <= KHAT_LIMIT else "too high"
+        notes["Pareto k"] = f"{self.khat:z.2f}, {verdict} (the limit is {KHAT_LIMIT})"
+        notes["corrected"] = "no: the table is the guide's alone, and may be far off"
+        if self.corrected:
+            notes["corrected"] = f"yes, by {self.effective_draws:,.0f} effective importance draws"
         return notes
 
 
@@ -173,10 +181,10 @@ def _summary(draws: Floats) -> dict[str, Any]:
 
 
 def _shown(value: float, spread: float) -> str:
-    """To the second digit of the spread: further digits would be noise."""
+    """To two or three digits of the spread: further digits would be noise."""
     if not 0 < spread < math.inf or not 0 < abs(value) < math.inf:
         return f"{value:.6g}"
-    place, size = math.floor(math.log10(spread)) - 1, math.floor(math.log10(abs(value)))
+    place, size = math.floor(math.log10(spread / 3)) - 1, math.floor(math.log10(abs(value)))
     if size < place:  # a quantile of a skewed variable can be far smaller than the spread
         place = size if place > 0 else place
     if -7 < place < 7:

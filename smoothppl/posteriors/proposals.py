@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothppl.graph.draws import Floats
-from smoothppl.posteriors.pareto import smoothed_weights
+from smoothppl.posteriors.pareto import Weights, smoothed_weights
 
-_ROUNDS = 6
-_LEAST_SHARE = 0.02  # so that no component dies out
+_TRAINING_ROUNDS, _KEPT_ROUNDS = 4, 4
+_GOOD_KHAT = 0.6
+_LEAST_SHARE = 0.08  # so that no component dies out
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,34 @@ class Mixture:
     components: Sequence[Component]
     shares: Floats
 
-    def draw(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """Points, and for each component and point the log of its share times its density."""
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
         counts = random.multinomial(count, self.shares)
-        points = np.vstack(
-            [c.draw(n, random) for c, n in zip(self.components, counts, strict=True)]
-        )
+        return np.vstack([c.draw(n, random) for c, n in zip(self.components, counts, strict=True)])
+
+    def log_parts(self, points: Floats) -> Floats:
+        """For each component and each point, the log of its share times its density."""
         densities = np.array([component.log_density(points) for component in self.components])
-        return points, densities + np.log(self.shares)[:, None]
+        return densities + np.log(self.shares)[:, None]
+
+    def refitted(self, points: Floats, log_parts: Floats, weights: Floats) -> "Mixture":
+        owned = np.exp(log_parts - _log_sum(log_parts)) * weights
+        # Squared weights aim at the least variance of the ratios, which puts more into the tails.
+        pulls = owned * weights / (weights @ weights)
+        shares = (owned + pulls).sum(axis=1) / 2 + _LEAST_SHARE
+        moved = [c.refitted(points, pull) for c, pull in zip(self.components, pulls, strict=True)]
+        return Mixture(moved, shares / shares.sum())
+
+
+def around_guide(traces: Floats, weights: Floats) -> list[Component]:
+    """The guide, a wider copy, and two copies to each side where the weights say it is too narrow.
+
+    Those can follow a long tail, or a funnel, in which some spreads depend on another variable.
+    """
+    size = traces.shape[1]
+    same = np.eye(size)
+    axis = same[np.argmax(np.sqrt(weights) @ np.square(traces))]
+    wider = Component(np.zeros(size), same * (1 + 2 / math.sqrt(size)))
+    return [wider, *(Component(step * axis, same) for step in (0, 2, -2, 5, -5))]
 
 
 def adapted_sample(
@@ -95,21 +116,38 @@ def adapted_sample(
     start: Sequence[Component],
     count: int,
     random: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """Points and their log ratios. They are fresh draws, to which the proposal was not fitted."""
+) -> tuple[Floats, Weights]:
+    """Weighted points. The proposal is first trained on other draws, `count` in each round.
+
+    While k̂ is high, it is refitted and adds more points. None is thrown away, since trying again
+    until k̂ happens to be low would make k̂ worthless: all count as draws of the mean proposal.
+    """
     mixture = Mixture(start, np.full(len(start), 1 / len(start)))
-    for _ in range(_ROUNDS):
-        points, parts = mixture.draw(count, random)
-        log_proposal = np.logaddexp.reduce(parts)
-        weights = smoothed_weights(log_posterior(points) - log_proposal)
-        if weights.effective > 0.7 * count:
+    for _ in range(_TRAINING_ROUNDS):
+        parts = mixture.log_parts(points := mixture.draw(count, random))
+        weights = smoothed_weights(log_posterior(points) - _log_sum(parts))
+        if weights.effective > 0.6 * count and weights.khat < _GOOD_KHAT:
             break
-        owned = np.exp(parts - log_proposal) * weights.values
-        shares = owned.sum(axis=1) + _LEAST_SHARE
-        components = [c.refitted(points, w) for c, w in zip(mixture.components, owned, strict=True)]
-        mixture = Mixture(components, shares / shares.sum())
-    points, parts = mixture.draw(4 * count, random)
-    return points, log_posterior(points) - np.logaddexp.reduce(parts)
+        mixture = mixture.refitted(points, parts, weights.values)
+
+    used: list[Mixture] = []
+    points, log_p = points[:0], np.empty(0)
+    while True:
+        more = mixture.draw(4 * count, random)
+        points, log_p = np.vstack([points, more]), np.append(log_p, log_posterior(more))
+        parts = mixture.log_parts(points)
+        log_q = _log_sum(np.vstack([parts, *(earlier.log_parts(points) for earlier in used)]))
+        weights = smoothed_weights(log_p - log_q)
+        used.append(mixture)
+        is_hopeless = weights.effective < len(points) / 1000
+        if weights.khat < _GOOD_KHAT or is_hopeless or len(used) == _KEPT_ROUNDS:
+            return points, weights
+        mixture = mixture.refitted(points, parts, weights.values)
+
+
+def _log_sum(logarithms: Floats) -> Floats:
+    largest = logarithms.max(axis=0)
+    return np.asarray(largest + np.log(np.exp(logarithms - largest).sum(axis=0)))
 
 
 def _signal(estimate: Floats, noise: float) -> Floats:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from smoothppl.graph.draws import Floats
 
 _MOST_STAGES = 200
+_FARTHEST = 1e9  # in widths of the prior
 _KEPT = 0.6  # each stage keeps this share of the points, in effect
 _MOST_CLUSTERS = 12
 _SEPARATED = 0.8  # of the variance lies between two clusters; halving a Gaussian gives 0.64
@@ -25,7 +26,7 @@ def tempered_cloud(
 ) -> Floats | None:
     """`count` points, about as likely as a standard normal's density times exp(`log_ratio`).
 
-    None if the ratio is 0 at nearly all of the normal's draws.
+    None if the ratio is 0 at nearly all of the normal's draws, or if the cloud runs away.
     """
     points = random.standard_normal((count, size))
     ratios = log_ratio(points)
@@ -39,6 +40,8 @@ def tempered_cloud(
         points, ratios = points[chosen], ratios[chosen]
         for _ in range((4 + size // 2) * (3 if power == 1 else 1)):
             points, ratios = _moved(points, ratios, power, log_ratio, random)
+        if abs(points).max() > _FARTHEST:
+            return None
         if power == 1:
             break
     return points

@@ -88,10 +88,10 @@ class ModelExpansion:
             return self._loop(form, scope)
         if form.kind not in MODEL_STATEMENTS:
             return self._context.statement(form, scope, self._lets)
-        if form.kind == "tilde_element" and (i := form.parts[1]).kind == "name":
-            if i.text not in scope:
-                note = f"write `{form.parts[0].text}[{i.text} in 0..n] ~ ...;`"
-                raise InputError(f"the index `{i.text}` has no range", i.span, note)
+        name, index = form.parts[:2]
+        if form.kind == "tilde_element" and index.kind == "name" and index.text not in scope:
+            note = f"write `{name.text}[{index.text} in 0..n] ~ ...;`"
+            raise InputError(f"the index `{index.text}` has no range", index.span, note)
         if not self._is_prior(form, scope):
             self._observe(form, scope)
             return scope
@@ -204,7 +204,7 @@ class ModelExpansion:
         raise InputError(message, name.span, "correct the data, or use a continuous distribution")
 
     def _check_bounds(self, tilde: Tilde, scope: Scope, turns: Turns | None) -> None:
-        """A bound that moves could cross the data, where the ELBO is −∞ for every Gaussian guide."""
+        """A bound that moves could cross the data, so the ELBO of any Gaussian guide is −∞."""
         if turns:
             scope = scope.insert(turns[0].text, self._constants.number(turns[1].parts[0], scope))
         for bound in tilde.arguments:
