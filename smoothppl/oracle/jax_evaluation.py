@@ -14,6 +14,7 @@ import numpy as np
 
 from smoothppl.graph.execution import stepper
 from smoothppl.graph.nodes import Graph, Node
+from smoothppl.graph.stable_operations import FORMULAS
 from smoothppl.oracle.jax_primitives import OPERATIONS, result
 from smoothppl.semantics.numbers import Arithmetic
 
@@ -81,7 +82,10 @@ def value_of(
             vector = jnp.sum(gathered(operands), keepdims=True)
         else:
             given = [gathered(each) for each in zip(*(n.operands for n in nodes), strict=True)]
-            vector = step(Node(op, tuple(range(len(given))), value, span), given)
+            if op in FORMULAS:  # XLA would undo their corrections: it takes (1 + x) − 1 for x
+                vector = OPERATIONS[op](*given)
+            else:
+                vector = step(Node(op, tuple(range(len(given))), value, span), given)
         places.update((index, (len(vectors), at)) for at, index in enumerate(batch))
         vectors.append(vector)
     return result(gathered([graph.output])[0])

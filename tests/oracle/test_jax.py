@@ -74,7 +74,7 @@ def test_a_sum_over_data_is_a_few_array_operations():
     params = {"a": np.array([1.0, -2.0, 3.0]), "b": 0.25}
     assert len(jax.make_jaxpr(f)(params).eqns) < 50
     weights = scipy.special.expit((0.25 - x) / 0.5)
-    value, gradient = jax.value_and_grad(f)(params)
+    value, gradient = jax.jit(jax.value_and_grad(f))(params)
     assert value == pytest.approx(np.sum(weights * params["a"][group] * x), rel=1e-10)
     assert np.asarray(gradient["a"]) == pytest.approx(np.bincount(group, weights * x), rel=1e-10)
 
@@ -91,12 +91,12 @@ def test_each_draw_has_its_distribution():
     """Kolmogorov-Smirnov tests and a correlation, each with a false-alarm rate under 1e-6."""
     forms = [f"sample {name}{'(0.7)' * family.has_shape}" for name, family in FAMILIES.items()]
     draw = sp.jax_sampler(sp.parse(" + ".join([*forms, "sample normal"])))
-    traces = np.asarray(draw(jax.random.key(1), 20_000))
+    traces = np.asarray(jax.jit(draw, static_argnums=1)(jax.random.key(1), 20_000))
     for column, family in zip(traces.T, FAMILIES.values(), strict=False):
         shape = (0.7,) * family.has_shape
         assert scipy.stats.kstest(column, family.scipy_name, shape).pvalue > 1e-6
     assert abs(np.corrcoef(traces[:, 0], traces[:, -1])[0, 1]) < 5 / math.sqrt(20_000)
-    assert draw(jax.random.key(1)).shape == (len(forms) + 1,)
+    assert jax.eval_shape(draw, jax.random.key(1)).shape == (len(forms) + 1,)
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,7 @@ def test_unusable_arguments(params, trace, words):
     ],
 )
 def test_the_stable_forms_keep_their_digits(body, x, value, slope):
+    """Under `jit`, XLA simplifies away a correction for rounding that is written out."""
     f = sp.to_jax(sp.parse(f"param x : real; {body}"))
     found, gradient = jax.jit(jax.value_and_grad(f))({"x": x})
     assert [found, gradient["x"]] == pytest.approx([value, slope], rel=1e-12, abs=0)
