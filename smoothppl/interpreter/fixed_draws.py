@@ -8,12 +8,14 @@ import numpy as np
 from smoothppl.graph.array_engine import on_arrays
 from smoothppl.graph.draws import Floats, draws
 from smoothppl.graph.nodes import Graph
+from smoothppl.native.machine import cores
+from smoothppl.native.pieces import in_order
 from smoothppl.syntax.distributions import Distribution, Method
 
 __all__ = ["DrawSet", "GraphEvaluator", "balanced", "work_of"]
 
 _DRAW_WORK = 8  # a draw costs about as much as this many nodes
-_PIECE_WORK = 2**27  # between two chances to answer Ctrl-C
+_PIECE_WORK = 2**25  # between two chances to answer Ctrl-C
 _PIECE_NUMBERS = 2**20  # held in memory at once
 _BALANCED_NUMBERS = 2**21
 _WHITENED_DRAWS = 400
@@ -93,8 +95,12 @@ class GraphEvaluator:
         """For each piece of the sample: a row of values, and one for each partial derivative."""
         numbers = 1 + self.free if self.kernel else len(self.graph.nodes) // 4 + 1
         size = 16 * max(1, min(_PIECE_WORK // self.work, _PIECE_NUMBERS // numbers) // 16)
-        for start in range(0, len(sample), size):
-            yield self._table(theta, sample[start : start + size])
+        threads = cores() if self.kernel and not self.graph.loops else 1  # loops share out rows
+
+        def of_piece(piece: range) -> Floats:
+            return self._table(theta, sample[piece.start : piece.stop])
+
+        return (table for _, table in in_order(of_piece, range(len(sample)), size, threads))
 
     def table(self, theta: Floats, sample: DrawSet) -> Floats:
         return np.concatenate(list(self.pieces(theta, sample)), axis=1)

@@ -13,13 +13,16 @@ _SUSPECTS = 12
 _SWEEPS, _SECONDS = 40, 6.0
 
 
-def polish(problem: Problem, x: Floats, stage: Stage, evidence: float) -> tuple[Floats, bool]:
-    """Move one parameter at a time while that gains `evidence` standard errors.
+def polish(problem: Problem, x: Floats, stage: Stage) -> tuple[Floats, bool]:
+    """Move one parameter at a time while that gains more than noise explains.
 
     Gives the end, and whether a whole sweep found nothing better. No smoothing is involved, so
-    this also serves where a jump cannot be smoothed.
+    this also serves where a jump cannot be smoothed or the gradient is wild. It then takes more
+    draws, and acts on less evidence.
     """
-    sample = problem.fresh(problem.count_for(0.05 / problem.size, 256, 2**19))
+    is_alone = bool(problem.unseen_jumps) or stage.is_wild
+    evidence, seconds = (1.5, 0.1) if is_alone else (3, 0.03)
+    sample = problem.fresh(problem.count_for(seconds / problem.size, 256, 2**19))
     here, deadline = problem.exact(x, sample), problem.seconds + _SECONDS
     reach = np.maximum(stage.scales.probe, abs(x - problem.origin) / 20)
     reach = np.minimum(reach, problem.box.stride / 4)
@@ -28,7 +31,7 @@ def polish(problem: Problem, x: Floats, stage: Stage, evidence: float) -> tuple[
         nonlocal x, here
         values = problem.exact(point, sample) if values is None else values
         rise, error = difference(values, here)
-        if is_better := rise < -max(evidence, 0.5) * error - 1e-12 * abs(float(here.mean())):
+        if is_better := rise < -evidence * error - 1e-12 * abs(float(here.mean())):
             x, here = point, values
             problem.moved(x)
         return is_better
@@ -75,8 +78,10 @@ def runaway(problem: Problem, x: Floats, stage: Stage) -> tuple[int, bool] | Non
         return int(np.argmax(escaped * (1 + problem.positive))), False
     is_open = ~problem.bounded & (travel != 0)
     sinking = problem.positive & (travel < -20) & (problem.box.low < -200)
-    if (steep := sinking * stage.at.slope).max() > 1e-4 * abs(stage.at.value) / 500 + 1e-60:
-        return int(np.argmax(steep)), False
+    if sinking.any():
+        now, before = (stage.surface(x - share * travel * sinking).slope for share in (0, 0.5))
+        if (steep := sinking & (now > 0.1 * abs(before))).any():
+            return int(np.argmax(steep)), False
     is_open &= ~(problem.positive & (travel < 0))
     if not is_open.any():
         return None
@@ -95,10 +100,22 @@ def runaway(problem: Problem, x: Floats, stage: Stage) -> tuple[int, bool] | Non
         found, error = difference(problem.exact(problem.box.clip(point), sample), here)
         return found if abs(found) > 3 * error + 1e-11 * abs(float(here.mean())) else 0.0
 
+    stride = problem.box.stride
     for way in ways:
         onward = (rise(x + factor * way) for factor in (1, 4))
         if way.any() and all(each <= 0 for each in onward) and rise(x - travel * (way != 0)) > 0:
-            farther = x + np.clip(16 * way, -40 * problem.box.stride, 40 * problem.box.stride)
-            if (last := rise(farther)) <= 0:
+            # Noise can hide a small loss, so with draws the last look is much further out.
+            factor = min(1000 if problem.is_random else 16, 20 / (abs(way) / stride).max())
+            if (last := rise(x + factor * way)) <= 0:
                 return int(np.argmax(abs(way) / np.sqrt(stage.scales.softness))), last == 0
     return None
+
+
+def edge_of_level(problem: Problem, x: Floats, index: int) -> Floats:
+    """In a program with no draws: `x`, with one parameter taken back as far as costs nothing."""
+    sample, near, far = problem.fresh(1), x.copy(), x.copy()
+    level, near[index] = problem.exact(x, sample), problem.origin[index]
+    for _ in range(80):
+        middle = (near + far) / 2
+        near, far = (near, middle) if problem.exact(middle, sample) <= level else (middle, far)
+    return far

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from smoothppl.graph.averages import average
 from smoothppl.graph.draws import Floats, with_logarithms
 from smoothppl.graph.execution import wide_gradient
 from smoothppl.graph.jumps import Kind, conditionals
@@ -127,14 +126,14 @@ class Problem:
 
         return at
 
-    def noise(self, smoothing: Smoothing, knobs: Floats, sample: DrawSet, x: Floats) -> Floats:
-        """The standard deviation of one draw's gradient."""
+    def slopes(self, smoothing: Smoothing, knobs: Floats, sample: DrawSet, x: Floats) -> Floats:
+        """The gradient on each of the sample's first draws, as an array (parameters, draws)."""
         if not self.is_random:
-            return np.zeros(self.size)
+            return np.zeros((self.size, 1))
         theta, sample = self.theta_of(x), sample[: max(256, min(2**13, 2**20 // self.size))]
         self.charge(len(sample))
         table = self._evaluator(smoothing).table(np.concatenate([theta, knobs]), sample)
-        return np.nan_to_num(average(table[1:]).deviation * np.where(self.positive, theta, 1.0))
+        return np.nan_to_num(table[1:] * np.where(self.positive, theta, 1.0)[:, None])
 
     def exact(self, x: Floats, sample: DrawSet) -> Floats:
         """The exact program's value on each draw: infinite where it is undefined."""

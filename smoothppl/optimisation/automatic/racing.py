@@ -11,9 +11,9 @@ import numpy as np
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.jumps import Kind
 from smoothppl.optimisation.automatic import quasi_newton
-from smoothppl.optimisation.automatic.exact_checks import runaway
+from smoothppl.optimisation.automatic.exact_checks import MOST_PROBED, runaway
 from smoothppl.optimisation.automatic.problem import Problem
-from smoothppl.optimisation.automatic.small_steps import Gait, Walker
+from smoothppl.optimisation.automatic.small_steps import LEGS, Gait, Walker
 from smoothppl.optimisation.automatic.stages import Stage, begin, difference, is_stationary, settle
 from smoothppl.syntax.errors import DomainError
 
@@ -27,7 +27,7 @@ _GAITS = (
 _RESTARTS = 8
 
 # In nominal seconds: no restart begins after the first, and no walk after the second.
-_RESTARTS_UNTIL, _WALKS_UNTIL, _LONGEST_DESCENT = 0.4, 8.0, 30.0
+_RESTARTS_UNTIL, _WALKS_UNTIL, _LONGEST_DESCENT = 0.4, 6.0, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,8 @@ def _attempts(
     widely: bool,
 ) -> Iterator[Callable[[], Entrant | None]]:
     def walk(x: Floats, gait: Gait) -> Entrant | None:
-        end = walker.walk(x, gait)
+        # With a few parameters, half the legs are enough.
+        end = walker.walk(x, gait, legs=LEGS // 2 if problem.size <= MOST_PROBED else LEGS)
         return None if end is None else Entrant(end, gait=gait)
 
     if problem.smoothing.chosen:
@@ -114,7 +115,8 @@ def _beats(problem: Problem, rival: Entrant, leader: Entrant) -> bool:
     theirs, ours = problem.exact(rival.x, sample), problem.exact(leader.x, sample)
     rise, error = difference(theirs, ours)
     if not problem.is_random:
-        return rise < -1e4 * error
+        gained = abs(float(problem.exact(problem.origin, sample)[0] - ours[0]))
+        return rise < -1e4 * error - (1e-24 * gained if gained < np.inf else 0)
     # A leader that pays dearly on a few rare draws has a large error, but is no less beaten.
     return rise < -3 * error or (rise < -0.9 * error and rise < -0.1 * float(theirs.std()))
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from smoothppl.graph.draws import Floats
+from smoothppl.optimisation.automatic.exact_checks import MOST_PROBED
 from smoothppl.optimisation.automatic.problem import Problem
 from smoothppl.optimisation.automatic.quasi_newton import ROUNDING
 from smoothppl.optimisation.automatic.racing import Entrant, first_count
@@ -16,7 +17,7 @@ _FIRST_SHARE, _MOST_DRAWS = 0.1, 2**22
 
 # A shift under this is settled, once more precision would cost more than the lesser allowance.
 SETTLED = 0.05
-_ALLOWANCE, _LONG_ALLOWANCE, _CHEAP = 2.0, 12.0, 0.04  # nominal seconds
+_ALLOWANCE, _LONG_ALLOWANCE, _CHEAP = 1.5, 8.0, 0.04  # nominal seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,12 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
     """Each level descends on fresh draws, or walks if descent does the exact objective harm."""
     x, stage, gait, began = winner.x, winner.stage, winner.gait, problem.seconds
     count, share, shift, walks, failures = first_count(problem), _FIRST_SHARE, math.inf, 0, 0
+    is_small = problem.size <= MOST_PROBED  # so that the exact values can finish the work
     problem.deadline = began + 2 * _LONG_ALLOWANCE
     while True:
         level_began, earlier = problem.seconds, shift
-        count = max(count, min(count * _MORE_DRAWS, problem.count_for(0.5, 16, _MOST_DRAWS)))
+        most = problem.count_for(0.01 if gait else 0.5, 16, _MOST_DRAWS)
+        count = max(count, min(count * _MORE_DRAWS, most))
         knobs = problem.smoothing.knobs(problem.spreads(problem.smoothing, x), share)
         stage = begin(problem, x, problem.fresh(count, balance=True), knobs, stage)
         has_jumps = bool(problem.smoothing.chosen)
@@ -49,17 +52,18 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
             gentle = replace(gentle, first=gait.first and share)
             end, walks = walker.walk(x, gentle, BATCH * 2 ** (walks + 1), legs=8), walks + 1
         if end is None:
+            gait = None
             stage = settle(problem, stage, tolerance=0.003 / count, iterations=60, rounds=3)
             end, gain = stage.x, stage.gain
         else:
-            gain = float((stage.at.slope * problem.box.free(stage.at)) ** 2 @ stage.scales.softness)
+            gain = float((end - x) ** 2 @ (1 / stage.scales.softness)) / 2
         # Narrow widths add noise of their own, which must not pass for the problem's.
         sway = stage.sway * (share / _FIRST_SHARE / 2 if has_jumps else 1)
         is_exact = gain <= 100 * ROUNDING * abs(stage.at.value)
         shift = 0.0 if is_exact else math.sqrt(gain / sway) if sway else math.inf
         if has_jumps and _is_worse(problem, end, x):
             failures += 1
-            gait = None if gait else Gait(0.01, share)
+            gait = gait or (Gait(0.01, share) if walker.leg_steps else None)
         else:
             x, failures = end, 0
         problem.is_leading = True
@@ -76,6 +80,7 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
             or count >= _MOST_DRAWS
             or failures == 3
             or walks == 4
+            or (has_jumps and stage.is_wild and not gait and is_small and cost > _CHEAP)
             or problem.escaped(x).any()
         ):
             return Refined(x, stage, shift, count, share, gait)

@@ -2,7 +2,7 @@
 
 1. `racing` tries a few starts and methods, and keeps the best by the exact objective.
 2. `refining` takes more draws and narrower widths, until they no longer move the answer.
-3. `exact_checks` checks the answer against the exact program, and looks for a parameter that runs away.
+3. `exact_checks` holds the answer to the exact program, and looks for a runaway parameter.
 """
 
 from collections.abc import Callable, Sequence
@@ -65,6 +65,7 @@ class Search:
         problem.trail = {step: problem.point_of(theta) for step, theta in earlier.path.items()}
         self.entrants: list[Entrant] = []
         self.refined: Refined | None = None
+        self.was_polished = False
 
     def standing(
         self, converged: bool | None = False, reason: str = UNFINISHED, is_finished: bool = False
@@ -119,9 +120,8 @@ class Search:
             and problem.size <= exact_checks.MOST_PROBED
             and (widely or problem.unseen_jumps)
         ):
-            x, is_polished = exact_checks.polish(
-                problem, x, stage, 1 if problem.unseen_jumps else 3
-            )
+            x, is_polished = exact_checks.polish(problem, x, stage)
+            self.was_polished = x is not was
         if found := exact_checks.runaway(problem, x, stage):
             index, is_level = found
             name = problem.graph.params[index].name
@@ -131,6 +131,7 @@ class Search:
                     f"no optimum was found: `{name}` runs away, "
                     f"and the objective gets no worse however far it {way}"
                 )
+            problem.moved(x := exact_checks.edge_of_level(problem, x, index))
             if not cliffs:
                 return True, f"nothing nearby is better, and it is level as `{name}` {way}"
         if is_polished is False:
@@ -172,6 +173,8 @@ class Search:
     def _is_settled(self, stage: Stage) -> bool:
         if self.refined is None:
             return self.entrants[0].is_sound
+        if stage.is_wild and self.problem.smoothing.chosen:
+            return False
         return self.refined.shift <= SETTLED and (stage.at_rest or self.refined.gait is not None)
 
     def _method(self) -> str:
@@ -187,6 +190,8 @@ class Search:
         if guards and refined and not (refined.gait and refined.gait.first is None):
             which = "the guard" if guards == 1 else f"each of {guards:,} guards"
             parts.append(f"{which} smoothed over {refined.share:.2g} of its spread")
+        if self.was_polished:
+            parts.append("finished on exact values")
         if len(self.entrants) > 1:
             parts.append(f"the best of {len(self.entrants)} tries")
         return "; ".join(parts)

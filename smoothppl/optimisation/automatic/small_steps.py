@@ -21,7 +21,7 @@ from smoothppl.syntax.terms import Param
 
 LEGS = 20  # of a walk; the widths and the units are measured again for each
 BATCH = 16
-_LEG_STEPS, _LEG_SECONDS = 2000, 0.05
+_LEG_STEPS, _LEG_SECONDS = 2000, 0.04
 _AVERAGED = 20  # iterates of a leg
 
 

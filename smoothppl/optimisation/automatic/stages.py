@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,14 +19,16 @@ from smoothppl.optimisation.automatic.quasi_newton import ROUNDING, Memory, Poin
 class Stage:
     """A point on a surface, and what is known of the surface there.
 
-    `noise` is the spread of one draw's gradient. `gain` is how far the value fell on the way
-    here, and `at_rest` whether the descent ended by itself.
+    `noise` is the spread of one draw's gradient, which `is_wild` if a few draws make most of it.
+    `gain` is how far the value fell on the way here, and `at_rest` whether the descent ended by
+    itself.
     """
 
     surface: Surface
     at: Point
     noise: Floats
     scales: Scales
+    is_wild: bool
     gain: float = 0.0
     at_rest: bool = False
     memory: Memory = field(default_factory=quasi_newton.new_memory)
@@ -61,11 +63,14 @@ def begin(
         return begin(problem, x, sample, np.empty(0), earlier)
     if at is None:
         raise problem.fault(problem.origin, sample)
-    noise = problem.noise(smoothing, knobs, sample, at.x)
+    slopes = problem.slopes(smoothing, knobs, sample, at.x)
+    noise = np.nan_to_num(average(slopes).deviation)
     known = earlier.scales if earlier else None
     scales = quasi_newton.scales_at(surface, at, noise, problem.box, known)
     memory = earlier.memory.copy() if earlier else quasi_newton.new_memory()
-    return Stage(surface, at, noise, scales, memory=memory)
+    pulls = scales.softness @ (slopes - slopes.mean(axis=1, keepdims=True)) ** 2
+    is_wild = len(pulls) >= 256 and np.sort(pulls)[-4:].sum() > 0.75 * pulls.sum()
+    return Stage(surface, at, noise, scales, bool(is_wild), memory=memory)
 
 
 def _retreat(problem: Problem, x: Floats) -> Iterator[Floats]:
@@ -107,7 +112,7 @@ def settle(
             break
         if at_rest:
             stage.memory.clear()
-    return Stage(stage.surface, at, stage.noise, scales, first - at.value, at_rest, stage.memory)
+    return replace(stage, at=at, scales=scales, gain=first - at.value, at_rest=at_rest)
 
 
 def is_stationary(problem: Problem, stage: Stage) -> bool:
