@@ -1,5 +1,7 @@
 """Fits the coefficients of `_log_odds` in the prelude, and prints that definition.
 
+It then measures the `normal_logcdf` that the prelude has now.
+
     python benchmarks/normal_cdf_fit.py
 
 The log odds of the normal distribution function are z · (a / 2 + r), where a is a smooth |z| and r
@@ -11,12 +13,15 @@ import textwrap
 
 import numpy as np
 from scipy.special import log_ndtr
+from scipy.stats import norm
+
+import smoothppl as sp
 
 STEEPNESS = 0.8
 RATES_AND_DEGREES = ((0.25, 18), (0.025, 8), (0.0025, 5), (0.00025, 2))
 
 
-def main() -> None:
+def fit() -> None:
     z = np.concatenate([np.linspace(0.01, 10, 700), np.geomspace(10, 1e7, 700)])
     a = (np.logaddexp(0, STEEPNESS * z) + np.logaddexp(0, -STEEPNESS * z)) / STEEPNESS
     shift = round(2 * np.log(2) / STEEPNESS, 1)  # about the least a, so that each power is near 1
@@ -55,5 +60,17 @@ def main() -> None:
     print("  );")
 
 
+def measure() -> None:
+    program = sp.parse("param z : real; normal_logcdf(z, 0, 1)")
+    near, far = np.linspace(-40, 5, 451), [*-np.geomspace(40, 1e6, 100), *np.linspace(5, 37, 65)]
+    for name, points in (("-40 to 5", near), ("the rest of -1e6 to 37", far)):
+        values = [sp.evaluate(program, {"z": z}).value for z in points]
+        print(f"# value, {name}: {max(abs(values / log_ndtr(points) - 1)):.1e}")
+    slopes = [sp.gradient(program, {"z": z})["z"] for z in near]
+    errors = abs(slopes / np.exp(norm.logpdf(near) - log_ndtr(near)) - 1)
+    print(f"# gradient, -40 to 5: {max(errors):.1e}")
+
+
 if __name__ == "__main__":
-    main()
+    fit()
+    measure()

@@ -110,7 +110,7 @@ def test_censored_regression_reaches_scipys_maximum_likelihood():
 @pytest.mark.parametrize("estimator", ["auto", "score", "lyy18"])
 @pytest.mark.parametrize("draw", ["sample bernoulli(sigmoid t)", "sample bernoulli(p)"])
 def test_a_bernoulli_draw_can_be_optimised(draw, estimator):
-    """Over ten seeds, no estimator's standard deviation is above 0.003."""
+    """`score` varies most, by 0.004 over seeds: a false alarm has a probability of about 2e-4."""
     best = optimize.brentq(lambda t: special.expit(t) * special.expit(-t) - t, 0, 1)
     program = sp.parse(f"param t : real; let p = sigmoid t; maximise {draw} - t^2 / 2")
     found = sp.optimise(program, estimator=estimator, seed=0).params["t"]

@@ -31,7 +31,18 @@ def param(name: str, *, positive: bool = False, bounds: tuple[float, float] | No
 
 
 def sample(distribution: str, *arguments: Term | float) -> Term:
-    """sample("normal"), sample("normal", m, s) or sample("gamma", k), as in `.smp`."""
+    """sample("normal"), sample("normal", m, s), sample("gamma", k) and so on, as in `.smp`."""
+    match distribution, arguments:
+        case "lognormal", _:
+            return exp(sample("normal", *arguments))
+        case "uniform", ():
+            return Transform(fun(lambda s: inv(1 + exp(-s))), Sample(Distribution("logistic")))
+        case "uniform", (low, high):
+            return let(sample("uniform"), lambda u: let(low, lambda a: u * (high - a) + a))
+        case "bernoulli", (p,):
+            return if_below(sample("uniform") - p, 1, 0)
+        case "uniform" | "bernoulli", _:
+            raise InputError(f"sample({distribution!r}) does not take these arguments")
     if len(arguments) == 1 and not isinstance(arguments[0], Term):
         return Sample(Distribution(distribution, float(arguments[0])))
     draw = Sample(Distribution(distribution))

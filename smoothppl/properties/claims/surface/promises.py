@@ -197,6 +197,9 @@ PROMISES = (
             lambda z: building.if_below(z, 1, building.exp(z) * building.log(s) * building.inv(s)),
         ),
     ),
+    _built("sample uniform(t, 3)", lambda t, s: building.sample("uniform", t, 3)),
+    _built("sample lognormal(t, 2)", lambda t, s: building.sample("lognormal", t, 2)),
+    _built("sample bernoulli(t)", lambda t, s: building.sample("bernoulli", t)),
     _built("(fun a b -> a - b) t 3", lambda t, s: building.fun(lambda a, b: a - b)(t, 3)),
 )
 
