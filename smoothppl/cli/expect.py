@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine", default="native", metavar="|".join(ENGINES), help="for Monte Carlo"
     )
+    parser.add_argument("--grad", action="store_true", help="also give the gradient of the mean")
     add_params(parser)
     add_seed(parser)
 
@@ -37,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
             samples=arguments.samples,
             seed=arguments.seed,
             engine=arguments.engine,
+            grad=arguments.grad,
             progress=update,
         )
     if arguments.json:

@@ -9,7 +9,7 @@ from typing import Any
 from smoothppl.graph.nodes import guard_span
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.delayed_substitution import reduce_any_size
-from smoothppl.interpreter.digits import Meaning, Settled, Request, settle
+from smoothppl.interpreter.digits import Meaning, Request, Settled, settle
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.inputs import Params
 from smoothppl.interpreter.marked_terms import check_trace

@@ -10,6 +10,7 @@ from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import existence, inputs, monte_carlo
 from smoothppl.interpreter.digits import Request, digits_for, settle
+from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
 from smoothppl.interpreter.integration import by_quadrature
 from smoothppl.interpreter.marked_terms import Truncation, support_fault, truncation_of
@@ -90,13 +91,15 @@ def expect(
     samples: int | None = None,
     seed: int | None = None,
     engine: str = "native",
+    grad: bool = False,
     progress: Progress | None = None,
 ) -> Expectation:
     """E[⟦M⟧(θ, s)], or with `eta` the mean of the η-smoothing.
 
     It is by quadrature if the result depends on few samples, and by Monte Carlo otherwise or if
     `samples` is given. A mean that is undefined or seems to diverge is a `DomainError`, and one
-    that is not shown to exist has a `caveat`, which is also given as a warning.
+    that is not shown to exist has a `caveat`, which is also given as a warning. `grad` asks for
+    the gradient of this mean too, with the part that comes from jumps.
     """
     graph, theta = rolled_graph_of(program), inputs.theta_from(program, params)
     eta, seed = inputs.eta_from(eta), inputs.seed_from(seed)
@@ -117,10 +120,33 @@ def expect(
         integrable=lambda: guarantees_of(program).sgd_correct,
         progress=progress,
     )
+    if grad:
+        options = {"samples": samples, "seed": seed, "engine": engine, "progress": progress}
+        slopes, errors, caveat = _gradient(graph, theta, eta, options)
+        gradient, error = inputs.by_name(program, slopes), inputs.by_name(program, errors)
+        found = replace(_doubted(found, caveat), gradient=gradient, gradient_error=error)
     if found.caveat:
         warnings.warn(ProgramWarning(located(found.caveat, None)), stacklevel=2)
-    caveats = found.caveat, cut_off and cut_off.warning and f"{_CUT_OFF}: {cut_off}"
-    return replace(found, cut_off=cut_off, caveat="; ".join(filter(None, caveats)) or None)
+    if cut_off and cut_off.warning:  # which has been given
+        found = _doubted(found, f"{_CUT_OFF}: {cut_off}")
+    return replace(found, cut_off=cut_off)
+
+
+def _doubted(found: Expectation, caveat: str | None) -> Expectation:
+    return replace(found, caveat="; ".join(filter(None, (found.caveat, caveat))) or None)
+
+
+def _gradient(
+    graph: Graph, theta: Sequence[float], eta: float | None, options: dict[str, Any]
+) -> tuple[list[float], list[float], str | None]:
+    """The slopes, their errors, and any caveat."""
+    from smoothppl.interpreter.mean_gradient import mean_gradient
+
+    found = mean_gradient(graph, theta, eta, **options)
+    if used_samples(graph):
+        return found.value, found.error, found.caveat
+    exact = settle(Request(lambda: graph, theta, [1.0] * len(graph.trace), eta, gradient=True))
+    return exact.numbers, exact.errors, found.caveat or exact.caveat
 
 
 def estimate(
@@ -141,7 +167,7 @@ def estimate(
         error = max(error, math.ulp(value) if value else 0.0)
         return Expectation(value, error, "exact", caveat=exact.caveat)
     shown = existence.shown_moments(graph, theta, eta, integrable)
-    flat = unrolled(graph) if monte_carlo.work_of(graph) <= _SHORT_LOOPS else graph
+    flat = unrolled(graph) if work_of(graph) <= _SHORT_LOOPS else graph
 
     found = None
     if samples is None and not flat.loops:
@@ -156,9 +182,7 @@ def estimate(
     if found:
         return replace(found, caveat=existence.doubt(shown, 1))
 
-    usual = min(
-        max(int(_SAMPLING_WORK / monte_carlo.work_of(graph)), _FEWEST_SAMPLES), DEFAULT_SAMPLES
-    )
+    usual = min(max(int(_SAMPLING_WORK / work_of(graph)), _FEWEST_SAMPLES), DEFAULT_SAMPLES)
     count = samples or (usual if graph.loops else DEFAULT_SAMPLES)
     found, tail = _by_sampling(graph, theta, eta, count, seed, engine, progress)
     if tail > 0.75 and not shown.has_moment(1):

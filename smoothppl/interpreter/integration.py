@@ -15,14 +15,16 @@ from smoothppl.interpreter.digits import Request, digits_for, settle
 from smoothppl.interpreter.rare_regions import Weighted, by_importance
 
 # Work is counted in evaluations of one node.
-WORK = 4e8  # a second or two
+_WORK = 4e8  # a second or two
 _NOISY_WORK = 4e7  # up to this, every point's rounding error is followed
 _LOGARITHMIC, _HEAVY = 2.5, 1.3  # what these axes cost, beside an ordinary one
+_OVERRUN = 30  # how many times its usual work an integral may take
 _PRECISE_WORK = 3e6  # in mpmath: some seconds
 
 _GOOD_ENOUGH = 1e-4  # of the mean absolute value; past it, sampling does as well
 _BETTER_THAN_NOTHING = 0.1  # where sampling has no standard error
 _NOISE = 1e-10  # of the mean absolute value; past it, more digits are used
+_CANCELLED = 1e-6  # of the value; an error past it may come from pieces that cancel
 _CHECKING_SAMPLES = 40_000
 
 
@@ -40,40 +42,30 @@ def by_quadrature(
 ) -> Mean | None:
     """None if it would take too long, or did not do well enough. A domain error is raised."""
     plan = in_pieces(graph)
-    found = _of_plan(plan, theta, eta) if _work(plan) <= WORK else None
-    if not isinstance(plan, Graph) and _work(graph) <= WORK:
-        # Pieces may cancel, or diverge where the whole does not.
-        failed = found is None or math.isinf(found.error)
-        if (
-            found is None
-            or failed
-            or (found.error > 1e-6 * abs(found.value) and quadrature.feasible(graph))
-        ):
+    found = _of_plan(plan, theta, eta) if _work(plan) <= _WORK else None
+    if not isinstance(plan, Graph):
+        # The pieces may diverge, or cancel, where the whole does not.
+        if found is None or math.isinf(found.error):
+            found = _of_graph(graph, theta, eta) if _work(graph) <= _WORK else None
+        elif found.error > _CANCELLED * abs(found.value) and quadrature.feasible(graph):
             whole = _of_graph(graph, theta, eta)
-            found = whole if failed or (whole and found and whole.error < found.error) else found
-    elif not isinstance(plan, Graph) and found and math.isinf(found.error):
-        return None
+            found = whole if whole and whole.error < found.error else found
     share = _GOOD_ENOUGH if has_variance else _BETTER_THAN_NOTHING
-    return (
-        found if found and (math.isinf(found.error) or found.error <= share * found.mass) else None
-    )
+    return None if found and share * found.mass < found.error < math.inf else found
 
 
 def _work(plan: Plan) -> float:
-    total = 0.0
-    for graph in graphs_of(plan):
-        work = quadrature.cost(graph) * max(len(graph.nodes), 25)
-        hard = split_samples(graph)[0] if work <= WORK else []
-        for d in map(in_logarithms(graph, hard).trace.__getitem__, hard):
-            work *= (
-                _LOGARITHMIC
-                if isinstance(d, Logarithm)
-                else 1
-                if d.family.finite_moments
-                else _HEAVY
-            )
-        total += work
-    return total
+    return sum(_evaluations(graph) * max(len(graph.nodes), 25) for graph in graphs_of(plan))
+
+
+def _evaluations(graph: Graph) -> float:
+    if (usual := quadrature.cost(graph)) > _WORK:
+        return usual
+    hard, _ = split_samples(graph)
+    trace = in_logarithms(graph, hard).trace
+    logarithmic = sum(isinstance(trace[place], Logarithm) for place in hard)
+    heavy = sum(not trace[place].family.finite_moments for place in hard)
+    return usual * _LOGARITHMIC**logarithmic * _HEAVY**heavy
 
 
 def _of_plan(plan: Plan, theta: Sequence[float], eta: float | None) -> Mean | None:
@@ -103,11 +95,15 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
     if not used_samples(graph):
         exact = settle(Request(lambda: graph, theta, [1.0] * len(graph.trace), eta))
         return Mean(exact.numbers[0], exact.errors[0], abs(exact.numbers[0]))
-    size = max(len(graph.nodes), 25)
-    tolerance = 1e-9 if quadrature.feasible(graph) else 1e-6
-    noisy = _work(graph) <= _NOISY_WORK
-    options = {"tolerance": tolerance, "budget": int(WORK / size / (3 if noisy else 1))}
-    found = quadrature.means(graph, [theta], eta, noisy=noisy, **options)
+    size, work = max(len(graph.nodes), 25), _work(graph)
+    found = quadrature.means(
+        graph,
+        [theta],
+        eta,
+        noisy=work <= _NOISY_WORK,
+        tolerance=1e-9 if quadrature.feasible(graph) else 1e-6,
+        budget=int(min(max(_OVERRUN * work, _PRECISE_WORK), _WORK) / size),
+    )
     if found.noise is None:
         noise, noisiest = monte_carlo.rounding_error(graph, theta, eta, seed=0)
     else:
@@ -117,13 +113,18 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
         settle(Request(lambda: graph, theta, found.undefined_at[0], eta))
         return None
     share = _NOISE if math.isfinite(found.error[0]) else _GOOD_ENOUGH
-    if noise > share * found.mass[0] and _work(graph) <= _PRECISE_WORK:
-        options = {"tolerance": 1e-9 if len(split_samples(graph)[0]) < 2 else 1e-5}
-        options |= {
-            "budget": int(_PRECISE_WORK / size),
-            "digits": digits_for(graph, theta, noisiest, eta),
-        }
-        found, noise = quadrature.means(graph, [theta], eta, **options), 0.0
+    if noise > share * found.mass[0] and work <= _PRECISE_WORK:
+        noise, found = (
+            0.0,
+            quadrature.means(
+                graph,
+                [theta],
+                eta,
+                digits=digits_for(graph, theta, noisiest, eta),
+                tolerance=1e-9 if len(split_samples(graph)[0]) < 2 else 1e-5,
+                budget=int(_PRECISE_WORK / size),
+            ),
+        )
     if found.undefined_at or (math.isinf(noise) and math.isfinite(found.error[0])):
         return None
     mean = Mean(float(found.value[0]), float(found.error[0]) + noise, float(found.mass[0]))

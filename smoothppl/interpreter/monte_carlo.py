@@ -12,6 +12,7 @@ from smoothppl.graph.draws import EVALUATION, Floats, draws
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.syntax.errors import DomainError
 
 ENGINES = ("native", "autograd")
@@ -24,11 +25,6 @@ _PIECE_WORK = 2**23  # at a time: bounds the memory, and the wait for Ctrl-C
 _PROBE_WORK, _PROBES = 2e6, 2048  # for the rounding error, and the most samples that it takes
 _PRECISE_WORK = 1.5e6  # in mpmath: some seconds
 _TAIL = 200  # how many of the largest deviations show the shape of the tail
-
-
-def work_of(graph: Graph) -> int:
-    """For one sample."""
-    return len(graph.nodes) + sum(loop.rows * len(loop.body) for loop in graph.loops.values())
 
 
 def sampler(
@@ -121,7 +117,7 @@ def summary(
     A tail index k means that large deviations x have a probability like x^(−1/k): the variance
     is infinite from 1/2 up, and the mean from 1. It is 0 where the samples cannot tell.
     """
-    size = _PIECE_WORK // (work_of(graph) + len(graph.trace))
+    size = _PIECE_WORK // work_of(graph)
     size = min(max(size, 16 if graph.loops else 256), 2**17)
     total: Average | None = None
     largest = np.empty(0)

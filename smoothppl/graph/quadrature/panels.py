@@ -12,6 +12,7 @@ from smoothppl.graph.quadrature.wide import Array
 # An estimate is an array [VALUE | ERROR | MASS, result of the integrand, place]. The mass is the
 # integral of the absolute value.
 VALUE, ERROR, MASS = range(3)
+_INHERITED = 3  # a further row of a panel's estimate: the part of its error that inner axes gave
 
 # In the given lanes at the given coordinates: an estimate, or, if exact, only its values.
 Sampler = Callable[[Indices, Array], Array]
@@ -36,6 +37,7 @@ _ODD_DIFFERENCE = _DIFFERENCE * _NODES
 
 _NARROWEST = 1e-11  # relative to its place; the nodes of a narrower panel are rounded too much
 _ROUNDING = 2e-15
+_ROUGHLY = 0.02  # the relative error to which even the least lane is known
 _MOST_PANELS = 600  # in one lane
 
 
@@ -76,13 +78,16 @@ def integrate_axis(
         total = _by_lane(panels, lane, count)
         allowed = effort.relative * np.maximum(total[MASS], 0.05 * _largest(total[MASS], groups))
         # An inner error is noise to the rule outside it, and so must be smaller.
-        allowed = 0.1**depth * (allowed + effort.absolute) + 1e-300
+        allowed = 0.1**depth * allowed
+        # A lane that looks negligible may be showing only the foot of a peak.
+        allowed = np.fmin(allowed, _ROUGHLY * total[MASS]) + 0.1**depth * effort.absolute + 1e-300
         if effort.noisy:
             allowed = allowed + total[VALUE, -1]
         sizes = np.bincount(lane, minlength=count)
         open_ = (total[ERROR] > allowed) & np.isfinite(total[ERROR]) & (sizes < _MOST_PANELS)
         share = np.where(open_, np.maximum(allowed, 0.1 * total[ERROR]) / sizes, np.inf)
-        wanted = (panels[ERROR] > share[:, lane]).any(axis=0)
+        # Splitting does nothing for the error of inner axes, nor for the scatter that it causes.
+        wanted = (panels[ERROR] > np.maximum(share[:, lane], 1.5 * panels[_INHERITED])).any(axis=0)
         stuck = high - low < _NARROWEST * (np.abs(low) + 1e-9)
         split = wanted & ~stuck
         if not split.any() or effort.remaining <= 0:
@@ -124,12 +129,13 @@ def _rule(sampler: Sampler, lane: Indices, low: Array, high: Array, noisy: bool)
     values = found[VALUE]
     error = np.abs(values @ _DIFFERENCE) + np.abs(values @ _ODD_DIFFERENCE)
     if len(found) == 1:
-        mass = np.abs(values) @ _KRONROD
+        mass, inherited = np.abs(values) @ _KRONROD, np.zeros_like(error)
     else:
-        mass, error = found[MASS] @ _KRONROD, error + found[ERROR] @ _KRONROD
+        mass, inherited = found[MASS] @ _KRONROD, found[ERROR] @ _KRONROD
+    estimate: Array = np.stack([values @ _KRONROD, error + inherited, mass, inherited]) * radius
     if noisy:
-        error[-1] = mass[-1] = 0
-    return np.stack([values @ _KRONROD * radius, error * radius, mass * radius])
+        estimate[ERROR:, -1] = 0
+    return estimate
 
 
 def _by_lane(panels: Array, lane: Indices, count: int) -> Array:
