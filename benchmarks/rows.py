@@ -1,13 +1,17 @@
 """A Bayesian logistic regression beside NumPyro, as whole commands: `python benchmarks/rows.py`.
 
 Both read the same CSV file, start from the same guide, and take 1,000 steps of Adam on 16 samples.
-The two take turns, and each figure is the best of the turns.
+The two take turns, and each figure is the best of the turns. The last column is the time from a
+Ctrl-C in the middle of a run to the end of our process.
 """
 
 import argparse
 import json
+import signal
+import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +52,25 @@ def write_task(folder: Path, rows: int) -> None:
     (folder / "rows.smp").write_text(PROGRAM)
 
 
+def answer_to_ctrl_c(folder: Path, after: float) -> float:
+    command = [
+        *SMOOTHPPL,
+        "optimise",
+        folder / "rows.smp",
+        "--steps",
+        "10000000",
+        "--lr",
+        str(RATE),
+    ]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    time.sleep(after)
+    start = time.perf_counter()
+    process.send_signal(signal.SIGINT)
+    if process.wait() != 130:
+        sys.exit("the run did not end by Ctrl-C")
+    return time.perf_counter() - start
+
+
 def compare(folder: Path, rows: int, steps: int, turns: int) -> None:
     write_task(folder, rows)
     theirs = *NUMPYRO, folder / "rows.csv", steps, RATE
@@ -59,8 +82,9 @@ def compare(folder: Path, rows: int, steps: int, turns: int) -> None:
     gap = np.abs(np.subtract(json.loads(slow.output)["m"], found["params"]["m"])).max()
     if gap > AGREEMENT:
         sys.exit(f"on {rows:,} rows the two posterior means are {gap:.2g} apart")
-    ratio = slow.seconds / fast.seconds
-    row(f"{rows:,}", slow, fast, f"{found['loop_seconds']:.2f} s", f"{ratio:.1f}")
+    ratio, loop = slow.seconds / fast.seconds, found["loop_seconds"]
+    answer = answer_to_ctrl_c(folder, after=fast.seconds - loop + 1)
+    row(f"{rows:,}", slow, fast, f"{ratio:.1f}", f"{loop:.2f} s", f"{answer:.2f} s")
 
 
 if __name__ == "__main__":
@@ -69,7 +93,7 @@ if __name__ == "__main__":
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--turns", type=int, help="by default 3, and 1 above 100,000 rows")
     arguments = parser.parse_args()
-    heading("Rows", "NumPyro", "smoothppl", "Of which the loop", "Times as fast")
+    heading("Rows", "NumPyro", "smoothppl", "Times as fast", "Our loop", "Ctrl-C")
     for size in arguments.rows:
         with tempfile.TemporaryDirectory() as scratch:
             turns = arguments.turns or (3 if size <= 100_000 else 1)

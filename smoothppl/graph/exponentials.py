@@ -106,7 +106,8 @@ class Algebra(NodeWriter):
     def times_log(self, k: int, x: int, at: Span | None) -> int:
         """k · log x, with the `log` at `at`. Where k is 0, x may be 0 too."""
         least = self.constant(sys.float_info.min)
-        cushion = None if self.numbers.get(k) else self.if_zero(k, least, self.zero)
+        may_be_zero = not self.numbers.get(k) and k not in self.positive
+        cushion = self.if_zero(k, least, self.zero) if may_be_zero else None
         here, self.at = self.at, at
         logarithm = self.log(x, cushion)
         self.at = here

@@ -1,7 +1,7 @@
 """Putting the stages together: from a graph to scripts, their routines and their memory."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from smoothppl.graph.draws import Floats, check_stream, round_keys
 from smoothppl.graph.nodes import Graph
-from smoothppl.native.crew import Job, crew, loop_routine
+from smoothppl.native.crew import Job, crew, interruptibly, loop_routine
 from smoothppl.native.fusion import Call, fuse
 from smoothppl.native.ir import LANES
 from smoothppl.native.loops import RowLoop, Step, steps_in_order
@@ -25,6 +25,8 @@ from smoothppl.stack import deep
 
 # A loop of fewer operations than this is over before another thread has woken.
 _WORK_PER_THREAD = 2**20
+# A call of more operations than this would keep Ctrl-C waiting for over a tenth of a second.
+_LONG_CALL = 2**31
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,15 @@ class Assembly:
         if not self.frame_size:
             return contextlib.nullcontext()
         return crew(memory, self.frame_size, self.threads)
+
+    def work_on(self, samples: int) -> int:
+        return self.work * padded(samples) + self.batch_work
+
+    def call(self, driver: Callable[[Any], int], arguments: Any, samples: int) -> int:
+        """Call a driver of `drivers`, whose longest stretch is a batch of `samples`."""
+        if self.frame_size and self.work_on(samples) > _LONG_CALL:
+            return interruptibly(arguments.memory, lambda: driver(arguments))
+        return driver(arguments)
 
 
 @deep  # for the pause of the cycle collector, which would walk a long tape again and again

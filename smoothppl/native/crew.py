@@ -9,7 +9,7 @@ interpreter's own lock.
 import ctypes
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -90,7 +90,8 @@ def _take_chunks() -> Function:
     frame.at(Frame.MEMORY).store(memory)
     with function.repeat() as loop:
         chunk = memory.at(Header.TICKET).next_ticket()
-        with function.when(chunk < job.chunks):
+        is_wanted = (chunk < job.chunks) & (memory.at(Header.ABANDONED).load("i64") < 1)
+        with function.when(is_wanted):
             sums = memory.at(job.sums + chunk * job.sums_size)
             sums.clear(job.sums_size)
             frame.at(Frame.SUMS).store(sums)
@@ -100,7 +101,7 @@ def _take_chunks() -> Function:
                 frame.at(Frame.FIRST).store(first + done)
                 frame.at(Frame.COUNT).store(_least(rows - done, job.block))
                 run_script(function, memory.at(job.script).load("ptr"), frame)
-        loop.again(chunk < job.chunks)
+        loop.again(is_wanted)
     return function.finish(frame)
 
 
@@ -172,6 +173,31 @@ def crew(memory: Floats, frame_size: int, most_threads: int) -> Iterator[None]:
             _locking("release")(go)
         for helper in filter(threading.Thread.is_alive, helpers):
             helper.join()
+
+
+def interruptibly(memory: Floats, call: Callable[[], T]) -> T:
+    """`call()` on a thread of its own, so that Ctrl-C can cut short the loops in `memory`."""
+    from concurrent.futures import Future, wait
+
+    future: Future[T] = Future()
+
+    def work() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(call())
+            except Exception as error:
+                future.set_exception(error)
+
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([future], timeout=0.1).done:  # a wait without an end may miss a signal
+            pass
+    except BaseException:
+        memory.view(np.uint64)[Header.ABANDONED // WORD] = 1
+        if not future.cancel():
+            wait([future])
+        raise
+    return future.result()
 
 
 def _run_helper(memory: Floats, frame: Floats, locks: Any) -> None:

@@ -146,24 +146,23 @@ class Kernel:
         self, memory: Floats, samples: _Samples, piece: range, table: Floats, summing: bool
     ) -> None:
         assembly, blocks = self._assembly, samples.blocks
-        self._driver(
-            drivers.EvaluationArguments(
-                memory=memory,
-                per_batch=assembly.per_batch,
-                drawing=assembly.drawing if blocks is None else _NO_SCRIPT,
-                per_block=assembly.per_block,
-                results=assembly.results,
-                traces=0 if blocks is None else blocks[piece.start // LANES :],
-                table=table,
-                columns=len(table),
-                samples=assembly.samples,
-                given=0 if blocks is None else SLOT * len(self.graph.trace),
-                first=samples.indices.start + piece.start,
-                length=len(piece),
-                stride=table.strides[0],
-                summing=summing,
-            )
+        arguments = drivers.EvaluationArguments(
+            memory=memory,
+            per_batch=assembly.per_batch,
+            drawing=assembly.drawing if blocks is None else _NO_SCRIPT,
+            per_block=assembly.per_block,
+            results=assembly.results,
+            traces=0 if blocks is None else blocks[piece.start // LANES :],
+            table=table,
+            columns=len(table),
+            samples=assembly.samples,
+            given=0 if blocks is None else SLOT * len(self.graph.trace),
+            first=samples.indices.start + piece.start,
+            length=len(piece),
+            stride=table.strides[0],
+            summing=summing,
         )
+        assembly.call(self._driver, arguments, len(piece))
 
 
 def _drawn(indices: range, seed: int, stream: int) -> _Samples:

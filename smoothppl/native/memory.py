@@ -25,7 +25,8 @@ class Header(IntEnum):
     TICKET = JOB + WORD  # the next chunk of rows that nobody has taken
     HELPERS = TICKET + WORD  # how many other threads there are
     LOCKS = HELPERS + WORD  # the address of their locks
-    FRAME = LOCKS + WORD  # the address of the first thread's frame
+    ABANDONED = LOCKS + WORD  # 1 once nobody waits for the results
+    FRAME = ABANDONED + WORD  # the address of the first thread's frame
 
 
 class Frame(IntEnum):

@@ -83,33 +83,32 @@ class Trainer:
         # A step writes over the row of the next such multiple.
         rows = (state.step % spacing + np.arange(len(schedule))) // spacing
         raws = np.empty((rows.max(initial=0) + 1, states.shape[1]))
-        turn = max(1, _WORK_BETWEEN_TURNS // (assembly.work * padded(batch) + assembly.batch_work))
+        turn = max(1, _WORK_BETWEEN_TURNS // assembly.work_on(batch))
         done = 0
         with assembly.running(memory):
             while done < len(schedule):
                 steps = min(turn, len(schedule) - done)
-                taken = self._driver(
-                    drivers.Training(
-                        memory=memory,
-                        per_batch=assembly.per_batch,
-                        drawing=assembly.drawing,
-                        per_block=assembly.per_block,
-                        results=np.append(assembly.results, [ZEROS] * 3),
-                        schedule=schedule[done:],
-                        states=states,
-                        rows=rows[done : done + steps] * states[0].nbytes,
-                        path=raws,
-                        limits=self._limits,
-                        totals=np.zeros(4 + padded(size)),
-                        factor=np.array([(-1 if maximise else 1) / batch]),
-                        columns=1 + size,
-                        size=states[0].nbytes,
-                        first=(state.step + done) * batch,
-                        batch=batch,
-                        steps=steps,
-                        adam=optimiser == "adam",
-                    )
+                arguments = drivers.Training(
+                    memory=memory,
+                    per_batch=assembly.per_batch,
+                    drawing=assembly.drawing,
+                    per_block=assembly.per_block,
+                    results=np.append(assembly.results, [ZEROS] * 3),
+                    schedule=schedule[done:],
+                    states=states,
+                    rows=rows[done : done + steps] * states[0].nbytes,
+                    path=raws,
+                    limits=self._limits,
+                    totals=np.zeros(4 + padded(size)),
+                    factor=np.array([(-1 if maximise else 1) / batch]),
+                    columns=1 + size,
+                    size=states[0].nbytes,
+                    first=(state.step + done) * batch,
+                    batch=batch,
+                    steps=steps,
+                    adam=optimiser == "adam",
                 )
+                taken = assembly.call(self._driver, arguments, batch)
                 done += taken
                 if taken % 2:
                     states[:3] = states[3:]

@@ -117,12 +117,14 @@ def test_a_zero_in_the_data_times_the_logarithm_of_zero_is_zero():
         assert found[0] == pytest.approx([500 * np.log(2), 250])
 
 
-def test_ctrl_c_ends_a_run_and_its_helpers(monkeypatch):
+@pytest.mark.parametrize("batch", [16, 2**16])
+def test_ctrl_c_ends_a_run_and_its_helpers(monkeypatch, batch):
+    """Even one step of the larger batch would take seconds."""
     monkeypatch.setattr(crew, "cores", lambda: 3)
     trainer, before = Trainer(grouped(70_001)[0], smoothed=False), threading.active_count()
     driver = trainer._driver
-    trainer._driver = lambda given: (driver(given), os.kill(os.getpid(), signal.SIGINT))[0]
+    trainer._driver = lambda given: (os.kill(os.getpid(), signal.SIGINT), driver(given))[1]
     with pytest.raises(KeyboardInterrupt):
-        trainer.run(State.start(THETA), np.full(10**5, 1e-3), seed=0, batch=16)
+        trainer.run(State.start(THETA), np.full(10**5, 1e-3), seed=0, batch=batch)
     assert threading.active_count() == before
     assert not crew._CORES.locked()
