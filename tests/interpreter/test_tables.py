@@ -1,7 +1,5 @@
 """Tables as people save them: each is read rightly, or a message names the row and the cause."""
 
-import csv
-import io
 import warnings
 
 import numpy as np
@@ -15,6 +13,8 @@ from smoothppl.interpreter.tables import table_file, tidy
 from smoothppl.interpreter.tables.data_rows import DataRows
 from smoothppl.interpreter.tables.layout import find_layout
 from smoothppl.interpreter.tables.table_file import TableFile
+from smoothppl.properties import strategy_of
+from smoothppl.properties.claims.data.dialects import HEADINGS, tables, tables_read_back
 
 
 def read(content, heading="y", decimal=None):
@@ -98,6 +98,7 @@ def test_read_without_a_word(both_readers, content, values):
         ("name,y⏎a,2⏎b,5⏎Average,3.5⏎SD,2.1", [2, 5], "row 5: left out"),
         ("name,y⏎a,2⏎b,4⏎⏎median,3⏎Source: a survey", [2, 4], "row 6: left out"),
         (",name,y⏎0,a,2⏎1,b,4⏎2,Total,6", [2, 4], "row 4: left out, as `Total`"),
+        ("name,y⏎a,2⏎b,5⏎All,7", [2, 5], "row 4: left out"),
         ("x,y⏎1,2⏎3,4⏎,6", [2, 4], "row 4: left out, as it is the sum"),
         ("x,y⏎1,2⏎3,4⏎Subtotal,6⏎5,7⏎6,1⏎Total,14", [2, 4, 7, 1], "row 4: left out"),
         ("x,y⏎1,2⏎3,4⏎Source: a survey", [2, 4], "row 4: left out"),
@@ -131,6 +132,7 @@ def test_read_with_a_remark_on_the_row(both_readers, content, values, remark):
         ("x,y⏎1,red⏎2,blue", "row 2, column `y`: `red`", "give each category a number"),
         ("x,y⏎1,F⏎2,M", "row 2, column `y`: `F`", "give each category a number"),
         ("y⏎1⏎2⏎three", "row 4, column `y`: `three`", "correct the cell"),
+        ("x max temp y⏎1 2 3", "row 2 has 3 cells between spaces", "quoted"),
         ("x y z⏎1 2 3⏎4 6", "row 3 has 2 cells", "must be filled"),
         ("x,y⏎1,2,5⏎2,3,5", "row 2 has 3 cells", "give that column a heading"),
         ('"x","y"⏎"1",1,2⏎"2",3,4⏎5,6', "row 4 has 2 cells", "names"),
@@ -154,22 +156,6 @@ def test_a_cell_that_breaks_another_delimiter():
     rows = [f"{i},ok" for i in range(12_000)]
     rows[7] = '7,"see below;"'
     assert read("⏎".join(["y,note", *rows])) == (list(range(12_000)), "")
-
-
-HEADINGS = {
-    "gbk": "体重",
-    "euc_jp": "たいじゅう",
-    "shift_jis": "体重",
-    "euc_kr": "몸무게",
-    "big5": "體重",
-    "koi8_r": "масса",
-    "cp866": "масса",
-    "cp874": "น้ำหนัก",
-    "cp1254": "ağırlık",
-    "cp1255": "משקל",
-    "cp1256": "الوزن",
-    "cp1257": "ūgis",
-}
 
 
 @pytest.mark.parametrize("encoding", HEADINGS)
@@ -213,54 +199,11 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
         files.read_bytes(tmp_path / "d.csv", 3)
 
 
-NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**6), 10**6)
-NOTES = st.sampled_from(["ok", "a, b", "see below;", "a|b", 'a "b"', "two\nlines", "#3", "NA", "y"])
-
-
-@st.composite
-def dialect_tables(draw):
-    """A file's bytes, and the numbers under each heading."""
-    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", *HEADINGS]))
-    count, delimiter = draw(st.integers(2, 8)), draw(st.sampled_from(",;\t| "))
-    mark = draw(st.sampled_from(".,")) if delimiter == ";" else "."
-    numbers = draw(st.lists(NUMBERS, min_size=count, max_size=count))
-    truths = draw(st.lists(st.booleans(), min_size=count, max_size=count))
-    heading = HEADINGS.get(encoding, "größe")
-    columns = {"flag": [str(truth).upper() for truth in truths]}
-    columns[heading] = [repr(number).replace(".", mark) for number in numbers]
-    if draw(st.booleans()):
-        columns["note"] = draw(st.lists(NOTES, min_size=count, max_size=count))
-    order = ["day", *draw(st.permutations(list(columns)))]
-    columns["day"] = [f"{day}{mark}5" for day in range(count)]
-    rows = [order, *(list(row) for row in zip(*map(columns.get, order), strict=True))]
-    quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
-    if quoting == csv.QUOTE_ALL and draw(st.booleans()):  # R's row names
-        rows = [rows[0], *([str(i + 1), *row] for i, row in enumerate(rows[1:]))]
-    elif draw(st.booleans()):
-        rows += [[]] * draw(st.booleans()) + [["Total"] + ["7"] * (len(order) - 1)]
-
-    def line(row):
-        text = io.StringIO()
-        csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator="\n").writerow(row)
-        return text.getvalue()
-
-    lines = list(map(line, rows))
-    for extra in draw(st.lists(st.sampled_from(["\n", "# a comment\n", f"# {lines[1]}"]))):
-        if extra.count("\n") == 1:
-            lines.insert(draw(st.integers(1, len(lines))), extra)
-    text = draw(st.sampled_from(["", "A title\n", "# made by hand\n\n"])) + "".join(lines)
-    text = text.replace("\n", draw(st.sampled_from(["\n", "\r\n", "\r"])))
-    return text.encode(encoding), {heading: numbers, "flag": truths}
-
-
-@settings(max_examples=200)
-@given(dialect_tables(), st.sampled_from([0, table_file.SMALL]))
-def test_a_table_in_any_dialect_reads_back(table, small):
-    content, columns = table
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table_file, "SMALL", small)
-        for heading, numbers in columns.items():
-            assert read(content, heading)[0] == numbers
+@settings(max_examples=100)
+@given(strategy_of(tables))
+def test_a_table_in_any_dialect_reads_back(table):
+    verdict = tables_read_back(table)
+    assert verdict, verdict.reason
 
 
 ODD_CELLS = [

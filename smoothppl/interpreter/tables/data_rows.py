@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from smoothppl.interpreter.tables.cells import cleaned, is_missing, is_number, marks, value
-from smoothppl.interpreter.tables.layout import Layout, is_comment
+from smoothppl.interpreter.tables.layout import SPACES_ADVICE, Layout, is_comment
 from smoothppl.interpreter.tables.records import SPACES, TableRow, records
 from smoothppl.syntax.errors import InputError
 
@@ -178,7 +178,8 @@ class DataRows:
                 return is_plain or (in_words and self._adds_up(start, cells, labelled=False))
             if set_apart or line != footer[0]:
                 return is_summary(label) or (is_note and " " in label)
-            return bool(_TOTAL.fullmatch(label)) and self._adds_up(start, cells, labelled=True)
+            is_total = bool(_TOTAL.fullmatch(label)) or label == "All"  # as pandas calls it
+            return is_total and self._adds_up(start, cells, labelled=True)
 
         return all(map(is_no_data, reversed(footer)))
 
@@ -236,7 +237,7 @@ class DataRows:
 
     def _advice_on_width(self) -> str:
         if self.layout.delimiter == SPACES:
-            return "between spaces every cell must be filled, and quoted if it holds a space"
+            return SPACES_ADVICE
         return (
             "quote the cells that hold a comma, or separate cells with semicolons; "
             "if each row starts with its name, give that column a heading"

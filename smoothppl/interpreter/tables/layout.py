@@ -15,6 +15,8 @@ from smoothppl.syntax.errors import InputError, unknown
 _DELIMITERS = ";\t,|"
 _HEADER_WITHIN, _SAMPLE = 200, 50  # rows
 
+SPACES_ADVICE = "between spaces every cell must be filled, and quoted if it holds a space"
+
 _NOT_TEXT = {  # by their first bytes
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): (
         "a workbook or a zip archive",
@@ -177,6 +179,13 @@ def _no_column(content: bytes, encoding: str, name: str, column: str) -> InputEr
         rows = _first_rows(content, encoding, delimiter)[:20]
         if delimiter == SPACES:  # only if the numbers too are separated by spaces
             rows = rows if any(sum(map(is_number, row.cells)) > 1 for row in rows) else []
+            for row, below in itertools.pairwise(rows):
+                if _places(row.cells, column):
+                    return InputError(
+                        f"{name}, row {below.line} has {len(below.cells)} cells between spaces, "
+                        f"but the header has {len(row.cells)}",
+                        note=SPACES_ADVICE,
+                    )
         words = [[cell for cell in row.cells if cell and not is_number(cell)] for row in rows]
         headings = max([headings, *words], key=len)
         if rows and all(map(is_number, rows[0].cells)):

@@ -19,10 +19,16 @@ _SHOWN_REMARKS = 5
 
 
 class TableFile:
-    """The table in `content`. Messages call it `name`, and remarks on its rows go to `warn`."""
+    """The table in `content`. Messages call it `name`, and remarks on its rows go to `warn`.
 
-    def __init__(self, content: bytes, name: str, warn: Callable[[str], object]) -> None:
+    A file of fewer than `small` bytes gives lists, and any other gives arrays.
+    """
+
+    def __init__(
+        self, content: bytes, name: str, warn: Callable[[str], object], small: int | None = None
+    ) -> None:
         self.content, self.name, self.warn = content, name, warn
+        self._is_small = len(content) < (SMALL if small is None else small)
         self._layouts: list[Layout] = []
         self._tidy: dict[Layout, dict[int, Floats]] = {}
         self._rows: dict[Layout, DataRows] = {}
@@ -39,7 +45,7 @@ class TableFile:
         if others:
             message = f"{self.name} has {1 + len(others)} columns called `{heading}`"
             raise InputError(message, note="give each a heading of its own")
-        if len(self.content) < SMALL:
+        if self._is_small:
             return self._forgivingly(layout, place, heading, decimal)
         import numpy as np
 
