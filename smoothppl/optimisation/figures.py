@@ -64,7 +64,7 @@ class DrawnRow(Protocol):
     def trajectory(self) -> Mapping[int, float | None]: ...
 
 
-class _Figure(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook shows, although pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
@@ -207,7 +207,7 @@ def of_profile(profile: "Profile") -> Figure:
 
 
 def of_gaps(name: str, curve: Sequence["Gap"], tolerance: float, chosen: float | None) -> Figure:
-    figure = _Figure(figsize=(6, 4), layout="constrained")
+    figure = NotebookFigure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="η", ylabel="worst gap found")
     axes.set_title(_text(name))
     if shown := [at for at in curve if 0 < at.gap < np.inf]:
@@ -235,7 +235,7 @@ def _panels(title: str, count: int = 2, note: str = "") -> tuple[Figure, list[Ax
     rows = -(-count // 4)
     across = -(-count // rows)
     size = (9.5, 3.9) if count <= 2 else (max(9.5, 3.2 * across), 0.5 + 2.7 * rows)
-    figure = _Figure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     lines = textwrap.wrap(note.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), 80)
     figure.suptitle("\n".join(map(_text, [title, *lines])))
     panels = [figure.add_subplot(rows, across, 1 + index) for index in range(count)]
