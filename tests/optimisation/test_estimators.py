@@ -11,6 +11,7 @@ from scipy import stats
 
 import smoothppl as sp
 from smoothppl.graph import quadrature
+from smoothppl.graph.draws import draws
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Builder
 from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
@@ -122,7 +123,7 @@ def test_both_take_a_rolled_sum(transform, summand, keeps_its_loop):
         "if sample uniform(0, 2) < sigmoid t then u else 2",
         "sample uniform(u, s)^2",
         "sample bernoulli(sigmoid t) - t^2 / 2",
-        "3 * sample bernoulli(s / (1 + s))",
+        "3 * sample bernoulli(1 / (1 + s))",
         # A kink has no jump, whatever its guard is.
         "let z = sample normal in abs(z * z - t) + max(exp z, s) + clip(z, u, t) + abs u",
         # The untaken branch is undefined.
@@ -177,7 +178,7 @@ def test_lyy18_is_unbiased_where_parameters_reach_guards_directly(body):
 
 def test_on_the_papers_first_example_each_estimate_is_its_closed_form():
     program, theta = sp.load("biased"), 0.7
-    s = autograd_engine.draws(graph_of(program).trace, 0, 0, range(50))[:, 0]
+    s = draws(graph_of(program).trace, 0, 0, range(50))[:, 0]
     f = -0.5 * theta**2 + (s + theta >= 0)
     expected = {"reparam": -theta, "score": f * s - theta, "lyy18": -theta + stats.norm.pdf(theta)}
     for estimator, slopes in expected.items():
@@ -198,7 +199,12 @@ def test_on_the_papers_first_example_each_estimate_is_its_closed_form():
         ("lyy18", "if t < 1 then 0 else 1", "t < 1", "on no sample"),
         ("lyy18", "let x = sample normal in if x - x < t then 0 else 1", "x - x < t", "no sample"),
         ("lyy18", "let z = sample normal(t, 1) in if z * z < 1 then 0 else 1", "z * z", "affine"),
-        ("lyy18", "if exp(sample normal) < s then 0 else 1", "exp(sample normal) < s", "affine"),
+        (
+            "lyy18",
+            "let z = sample normal in if exp z + z < s then 0 else 1",
+            "exp z + z < s",
+            "affine",
+        ),
     ],
 )
 def test_a_refusal_points_at_the_guard(estimator, body, guard, reason):

@@ -153,7 +153,7 @@ def _jump(points: NodePoints, guard: int, below: int, otherwise: int) -> float:
 
 @claim(
     "node-cases",
-    "On every branch, a node lies in one of the cases that the analysis lists for it; and the two "
+    "On every branch, a node lies in one of the cases that the analysis lists for it. The "
     "branches of an `if` are equal where its guard is 0, if the analysis says that they meet.",
     place=PLACE,
     cases=tangles,

@@ -108,7 +108,7 @@ def jumping_cases(estimator: str) -> Recipe[JumpingCase]:
         for _ in range(choices.below(2 if kind else 3)):
             text += f" {choices.pick('*+')} {choices.nested(writer.conditional)}"
         if kind == 2:
-            text += f" * sample bernoulli({choices.pick(('sigmoid t', 's / (1 + s)'))})"
+            text += f" * sample bernoulli({choices.pick(('sigmoid t', '1 / (1 + s)'))})"
             writer.must_accept &= "sigmoid t" in text
         case = replace(case_of(text), seed=choices.below(2**24))
         return JumpingCase(**vars(case), must_accept=writer.must_accept)
