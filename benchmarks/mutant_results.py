@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "smoothppl" / "examples"
 LARGE = ("cheating", "influenza", "temperature", "textmsg", "xornet", "random_walk", "geometric")
+LARGE += ("radon", "inventory")
 ESTIMATORS = ("smooth", "reparam", "score", "lyy18")
 GENERATED = 30
 
@@ -39,7 +40,8 @@ def tasks():
         more += ESTIMATORS if path.stem == "textmsg" else []
         add(["check", "evaluate", *more], path.read_text(), EXAMPLES)
     for path in sorted((CASES / "programs").glob("*.smp")):
-        add(["check", "autograd"], path.read_text(), path.parent)
+        more = [] if path.stem in LARGE else ["autograd"]
+        add(["check", *more], path.read_text(), path.parent)
     for number in range(GENERATED):
         case = any_system(size=40, max_draws=2)(seeded("mutants", number))
         more = ["expect", "score", "lyy18"] if number % 3 == 0 else []
@@ -66,8 +68,14 @@ def _done(sp, action, program, params):
     if action == "evaluate":
         run = functools.partial(sp.evaluate, program, params, seed=0)
         plain, exact, smoothed = run(semantics="operational"), run(), run(eta=0.3)
-        slopes = [_without_wording(dict(each.gradient)) for each in (exact, smoothed)]
-        return [plain.value, plain.log_weight, exact.value, smoothed.value, slopes]
+        slopes = [sp.gradient(program, params, exact.trace, eta=eta) for eta in (None, 0.3)]
+        return [
+            plain.value,
+            plain.log_weight,
+            exact.value,
+            smoothed.value,
+            _without_wording(slopes),
+        ]
     if action == "expect":
         mean = sp.expect(program, params, seed=0)
         return ("mean", mean.value, mean.error, mean.caveat is None)

@@ -275,6 +275,7 @@ def run(mutants, population, seed, jobs):
     for kind, what in ((str, "claims"), (int, "results")):
         times = [x.seconds for key, x in known.items() if isinstance(key, kind)]
         print(f"{len(times)} {what} take {sum(times):.0f} CPU seconds", flush=True)
+    print(", ".join(f"{key} {x.seconds:.1f}" for key, x in known.items() if isinstance(key, str)))
 
     def work(mutant, say):
         judge(mutant, say, tasks, known, on_import, seed)
@@ -301,8 +302,8 @@ def run(mutants, population, seed, jobs):
         report(mutant, *said)
     changing = counts["caught"] + counts["SURVIVED"]
     print(
-        f"\nOf {len(mutants)} mutants drawn from {population:,}, {counts['import']} break an import "
-        f"and {counts['same']} change no result.\nvalidate catches {counts['caught']} of the other "
+        f"\nOf {len(mutants)} mutants drawn from {population:,}, {counts['import']} break an "
+        f"import and {counts['same']} change no result.\nvalidate catches {counts['caught']} of the other "
         f"{changing}: {counts['caught'] / max(changing, 1):.1%}"
     )
 

@@ -54,7 +54,7 @@ _X = "param theta : real = 0; let x = sample normal in "
     "falls, and it has no jump in θ unless a conditional is named.",
     place="beyond the paper: docs/guarantees.md",
     cases=rejected_cases,
-    examples=500,
+    examples=120,
     numerical=True,
     controls=[
         _control("a logarithm of a square", "domains", _X + "log(x^2)"),

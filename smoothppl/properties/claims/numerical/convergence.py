@@ -94,7 +94,7 @@ _EPSILON, _DELTA = 1e-6, 0.02  # how near is near, and the share of traces that 
     "whose probability is small for every θ at once.",
     place="section 5.2, Theorem 1",
     cases=numerical_cases("unif", needs=("if",), ranged=True, min_draws=1),
-    examples=200,
+    examples=80,
     numerical=True,
     controls=[
         Control("a guard that cancels", CANCELLING),

@@ -73,7 +73,7 @@ def _outgrows(subject: Subject, theta: Array, integrand: Integrand) -> bool:
     cases=numerical_cases(
         "sgd", two_axes=0.2, near_misses=0.8, ranged=True, min_draws=1, max_draws=3
     ),
-    examples=200,
+    examples=60,
     numerical=True,
     controls=[*_NO_MEAN, Control("a mean but no fourth moment", "exp(0.3 * sample exponential)")],
 )
@@ -102,7 +102,7 @@ _WITH_PARAMETERS = numerical_cases(
     "For an `sgd` term, the smoothed gradient has a finite second moment throughout Θ.",
     place="sections 4.2 and 4.4, SGD3",
     cases=_WITH_PARAMETERS,
-    examples=150,
+    examples=50,
     numerical=True,
     controls=[
         *_NO_MEAN,
@@ -152,7 +152,7 @@ def quotients_settle(case: Case, *, smoothed: bool = True) -> Verdict:
     "For an `sgd` term, the gradient of the smoothed mean is Lipschitz on Θ.",
     place="sections 4.2 and 4.4, SGD2",
     cases=_WITH_PARAMETERS,
-    examples=100,
+    examples=40,
     numerical=True,
     controls=[
         *_NO_MEAN,

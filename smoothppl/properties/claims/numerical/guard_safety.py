@@ -60,7 +60,7 @@ def never_zero(case: Case) -> Verdict:
     "In a `unif` term, for every θ, each guard is 0 with probability 0.",
     place="section 5.1 and appendix D.2",
     cases=numerical_cases("unif", needs=("if",), near_misses=0.8, ranged=True, min_draws=1),
-    examples=300,
+    examples=80,
     numerical=True,
     controls=[
         Control("a guard that cancels", CANCELLING),

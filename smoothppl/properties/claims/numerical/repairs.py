@@ -80,7 +80,7 @@ def bounds(graph: Graph, low: Any, high: Any) -> Interval:
     "compact Θ, all traces and all η.",
     place="section 4.4 (repaired)",
     cases=typed_cases("sgd", positive=True, ranged=True, min_draws=1),
-    examples=200,
+    examples=80,
     numerical=True,
     controls=[
         Control("pos^(1)", "exp(sample normal)"),

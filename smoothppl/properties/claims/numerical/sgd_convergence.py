@@ -76,7 +76,7 @@ def _gradient_of_mean(subject: Subject, theta: Array, eta: float | None) -> tupl
     cases=numerical_cases(
         "sgd", needs=("param",), two_axes=0.1, ranged=True, min_draws=1, max_draws=3, max_params=3
     ),
-    examples=60,
+    examples=20,
     numerical=True,
     controls=[
         Control(

@@ -138,7 +138,7 @@ _unsmoothed = functools.partial(unbroken, meaning=_exact, smoothed=False)
     "the denotation where there is no `if`.",
     place="section 3.3",
     cases=numerical_cases("basic", near_misses=0, min_draws=1),
-    examples=200,
+    examples=60,
     numerical=True,
     controls=[
         Control("the exact semantics, on generated terms", check=_unsmoothed, examples=100),

@@ -40,6 +40,7 @@ def _often_positive(choices: Choices) -> Case:
     "positive type gives a positive value.",
     place="section 2.4, Proposition 1",
     cases=_often_positive,
+    examples=150,
     controls=[
         Control("`log` may take any real", lambda: case_of("log (sample normal)", [-1.0])),
     ],
@@ -191,6 +192,7 @@ def _delays_rightly(case: Case, trace: Sequence[float]) -> Verdict:
     "delayed-substitution",
     "The evaluator for large programs gives the value and the weight that the core's rules give.",
     cases=RUNNABLE,
+    examples=150,
     controls=[
         Control(
             "it may read the trace backwards", check=lambda c: _delays_rightly(c, c.trace[::-1])

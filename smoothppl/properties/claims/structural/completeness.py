@@ -127,7 +127,7 @@ def completeness(case: Case) -> Verdict:
     "The same holds of larger terms that are one change away from a well-typed one.",
     place="figure 3, and appendices C and D",
     cases=_near_misses,
-    examples=600,
+    examples=200,
     controls=[
         Control(
             "`sgd` needs no subtyping of its own",

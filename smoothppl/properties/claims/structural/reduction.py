@@ -93,6 +93,7 @@ def _substituting_a_draw(case: Case) -> Verdict:
     "with x bound to the denotation of N.",
     place="appendices A.2 and A.3",
     cases=_redexes,
+    examples=150,
     controls=[Control("the same holds for an N that draws", check=_substituting_a_draw)],
 )
 def substitution(case: Case) -> Verdict:
@@ -162,6 +163,7 @@ def _by_name(case: Case) -> Verdict:
     "V has the basic type of M and draws nothing.",
     place="appendix A.3",
     cases=_calls,
+    examples=150,
     controls=[Control("call-by-name β-reduction does too", check=_by_name)],
 )
 def subject_reduction(case: _Call) -> Verdict:

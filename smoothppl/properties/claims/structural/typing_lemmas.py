@@ -95,6 +95,7 @@ _ANNOTATED = [typed_cases(system, size=40) for system in ("poly", "sgd", "unif")
     "with 0 makes it an `sgd` one.",
     place="sections 4.3 and 4.4",
     cases=lambda choices: choices.pick(_ANNOTATED)(choices),
+    examples=150,
     controls=[
         Control("`sgd` implies `poly`", check=_is_also("poly"), cases=_ANNOTATED[1]),
         Control("`unif` implies `sgd`", check=_is_also("sgd"), cases=_ANNOTATED[2]),
@@ -155,6 +156,7 @@ def _is_symmetric(case: _Chain) -> Verdict:
     "supertype of its type is expected.",
     place="section 2.2, figure 3a",
     cases=_chains,
+    examples=150,
     controls=[Control("subtyping is symmetric", check=_is_symmetric)],
 )
 def subtyping(case: _Chain) -> Verdict:
