@@ -1,0 +1,3 @@
+"""The claims about `optimise` with no settings, and about the gradient of the exact mean."""
+
+MODULES = ("optima",)
