@@ -96,8 +96,8 @@ class Search:
                 winner = self.entrants[0]
                 if problem.is_random and not problem.escaped(winner.x).any():
                     self.refined = refine(problem, walker, winner, precision)
-                stage = self.refined.stage if self.refined else winner.stage
-                assert stage
+                descents = (each.stage for each in self.entrants if each.stage)
+                stage = self.refined.stage if self.refined else next(descents)
                 converged, reason = self._verdict(stage, widely)
                 return self.standing(converged, reason + self._elsewhere(), is_finished=True)
         except OutOfSteps:

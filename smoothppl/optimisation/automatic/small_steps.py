@@ -22,6 +22,7 @@ from smoothppl.syntax.terms import Param
 LEGS = 20  # of a walk; the widths and the units are measured again for each
 BATCH = 16
 _LEG_STEPS, _LEG_SECONDS = 2000, 0.04
+_UNROLLED_WORK = 20_000  # `lyy18` writes out a loop that has a jump
 _AVERAGED = 20  # iterates of a leg
 
 
@@ -105,7 +106,7 @@ class Walker:
             try:
                 if smoothed:
                     graph = problem.smoothing.graph
-                elif problem.graph.loops:
+                elif problem.graph.loops and problem.sample_work > _UNROLLED_WORK:
                     return None
                 else:
                     graph = transformed(problem.graph, ESTIMATORS["lyy18"])

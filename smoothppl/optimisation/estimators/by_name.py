@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.straightening import straightened
-from smoothppl.interpreter.pipeline import graph_of, rolled_graph_of
+from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation.estimators.lyy18 import lyy18
 from smoothppl.optimisation.estimators.score import score
 from smoothppl.optimisation.estimators.surrogates import NotApplicable
@@ -22,21 +22,18 @@ class Estimator:
 
     transform: Callable[[Graph], Graph]
     smoothed: bool = False
-    takes_loops: bool = True  # or a long sum is written out for it
 
 
 ESTIMATORS = {
     "smooth": Estimator(lambda graph: graph, smoothed=True),
     "reparam": Estimator(lambda graph: graph),
-    "score": Estimator(score, takes_loops=False),
-    "lyy18": Estimator(lyy18, takes_loops=False),
+    "score": Estimator(score),
+    "lyy18": Estimator(lyy18),
 }
 
 
 def surrogate(program: Program, estimator: str) -> Graph:
-    chosen = ESTIMATORS[estimator]
-    graph = rolled_graph_of(program) if chosen.takes_loops else graph_of(program)
-    return transformed(graph, chosen)
+    return transformed(rolled_graph_of(program), ESTIMATORS[estimator])
 
 
 def transformed(graph: Graph, estimator: Estimator) -> Graph:
