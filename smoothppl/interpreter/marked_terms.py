@@ -185,7 +185,7 @@ def _flags(program: Program, kind: type[Span]) -> _Flags:
 
     def wired(step: Derivation) -> Derivation:
         """A marked M becomes (λv. if signal < 0 then v else v) M, which serves at any type."""
-        step = replace(step, premises=tuple(map(wired, step.premises)))
+        step = replace(step, premises=tuple([wired(premise) for premise in step.premises]))
         if step.rule == "sub" or type(at := step.term.span) is not kind or at is None:
             return step
         v = Var("the marked value")

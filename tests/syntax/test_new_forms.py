@@ -141,3 +141,9 @@ def test_marks_survive_a_copy(duplicate):
     text = "param p : real = 0.5; " + TAILS.format(1) + "exponential_logpdf(p - tails, 1)"
     with pytest.raises(sp.DomainError, match="at least 0"):
         sp.expect(duplicate(sp.parse(text)))
+
+
+@quietly
+def test_the_deepest_recursion_does_not_overflow_the_stack():
+    program = sp.parse("def f x [depth 10000 else x] = f (x + 1); f 0")
+    assert sp.evaluate(program).value == 10_000

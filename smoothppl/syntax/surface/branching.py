@@ -93,7 +93,8 @@ def _choice(context: Context, test: _Test, yes: Term, no: Term, lets: Lets, at: 
         return If(test.guard, *((no, yes) if test.negated else (yes, no)), span=at)
     assert isinstance(test, _Junction)
     rest = context.shared(_choice(context, test.second, yes, no, lets, at), "rest", lets)
-    return _choice(context, test.first, *((yes, rest) if test.either else (rest, no)), lets, at)
+    yes, no = (yes, rest) if test.either else (rest, no)
+    return _choice(context, test.first, yes, no, lets, at)
 
 
 @dataclass
@@ -119,7 +120,7 @@ class _Operands:
             if part.kind == "name" and part.text in ("and", "or"):
                 lookup(part, self.scope)  # `a < b and c < d` parses as a chain: say so
         known = [self.decides and self.context.known(e, self.scope) is not None for e in operands]
-        atoms = list(map(self._atom, operands, known))
+        atoms = [self._atom(operand, known[k]) for k, operand in enumerate(operands)]
         test: _Test = True
         for k, sign in enumerate(signs):
             link: _Test

@@ -16,6 +16,7 @@ from smoothppl.syntax.surface.forms import (
     Form,
     Local,
     Scope,
+    Vector,
     lookup,
     spine,
     while_defining,
@@ -84,6 +85,8 @@ def use(context: Context, definition: Definition, call: Form, scope: Scope) -> T
     at, arguments = context.place(call), spine(call)[1]
     context.budget.foresee(definition.weight, at)
     is_ours = context.is_from_prelude(definition)
+    if is_ours and definition.name in ("min", "max") and _is_one_vector(arguments, scope):
+        return Const(context.constants.number(call, scope), span=at)
     is_literal = is_ours and definition.name == "_literal"
     if is_literal and (value := context.known(arguments[0], scope)) is not None:
         return Const(value, span=at)
@@ -106,10 +109,16 @@ def use(context: Context, definition: Definition, call: Form, scope: Scope) -> T
         return wrap(lets, body)
     except InputError as error:
         if error.span and error.span.source is not context.source:
-            raise type(error)(error.message, at) from None
+            raise type(error)(error.message, at, error.note) from None
         raise with_data_row(context, error, definition, arguments, scope) from None
     finally:
         context.calls.pop()
+
+
+def _is_one_vector(arguments: list[Form], scope: Scope) -> bool:
+    return len(arguments) == 1 and (
+        arguments[0].kind in ("slice", "list") or isinstance(scope.get(arguments[0].text), Vector)
+    )
 
 
 def _count_call(context: Context, level: Definition, before: int, at: Span) -> None:

@@ -10,7 +10,7 @@ from smoothppl.syntax.terms import Prim
 def has_equality(guard: Form) -> bool:
     """Whether `guard` has an `==` or a `!=` of its own."""
     if guard.kind != "comparison":
-        return any(map(has_equality, guard.parts))
+        return has_equality(guard.parts[0]) or has_equality(guard.parts[1])
     return any(comparison(sign) in ("==", "!=") for sign in guard.parts[1::2])
 
 

@@ -196,7 +196,8 @@ class Expander(Context):
                 return Const(self.constants.number(form, scope), span=at)
             if term.value <= 0:
                 message = f"the base is {term.value:g}, so the exponent must be a whole constant"
-                raise InputError(message, at, "any other power needs a positive base")
+                note = "any other power needs a positive base; data can be tested with `x[i] == 0`"
+                raise InputError(message, at, note)
         power = self.term(exponent, scope) if count is None else Const(count, span=at)
         return _real_power(term, power, at)
 

@@ -131,6 +131,7 @@ PROMISES = (
     _typed(_TS + "if sample normal(t, s) > 0 && sample normal < 0 then 1 else 0", "real", "unif"),
     _gives(_FACTORIAL.format(5), 24),
     _gives(_FIBONACCI, 34),
+    _gives(_Y + "data top = max y; top + 10 * min(y) + 100 * max(y[0..1]) + max([3, 4])", -4),
     _gives("def abs x = 2 * x; let min = 5; let depth = 1; abs (-1) + min + depth", 4),
     _gives("def sigmoid x = x; sample bernoulli(sigmoid 0.55)", 0, draws=1),
     _gives("let s_1 = 2; let s_2 = 3; sample normal(s_1, s_2)", 3.5, draws=1),
