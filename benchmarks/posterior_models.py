@@ -160,9 +160,9 @@ def spread_shift(random):
     return Case(text, {"y": y}, lambda: one_change(x, grid, prior, lambda _: rows))
 
 
-def broken_stick(random):
+def broken_stick(random, bend=0.016):
     x = np.sort(random.uniform(1900, 2020, 150))
-    y = 13.6 + 0.003 * (x - 1900) + 0.016 * np.maximum(x - 1975, 0) + random.normal(0, 0.12, 150)
+    y = 13.6 + 0.003 * (x - 1900) + bend * np.maximum(x - 1975, 0) + random.normal(0, 0.12, 150)
     text = """knot ~ uniform(1900, 2020); a ~ normal(0, 100); b ~ normal(0, 1); c ~ normal(0, 1);
         sigma ~ halfnormal(1);
         y[i in 0..len(y)] ~ normal(
@@ -179,6 +179,31 @@ def broken_stick(random):
         return found | {"sigma": moments(weights, sigma, sigma**2)}
 
     return Case(text, {"x": x, "y": y}, answer)
+
+
+def faint_stick(random):
+    return broken_stick(random, bend=0.003)
+
+
+def close_humps(random):
+    """They overlap so far that the share and the means trade off along a curve."""
+    y = random.normal(np.where(random.random(150) < 0.35, 0, 1.6), 1)
+    text = """w ~ uniform(0, 1); low ~ normal(0, 3); gap ~ halfnormal(3);
+        target += sum i in 0..len(y) of log(
+          w * normal_pdf(y[i], low, 1) + (1 - w) * normal_pdf(y[i], low + gap, 1));"""
+
+    def answer():
+        middles = (np.arange(120) + 0.5) / 120
+        share = (1 - np.cos(np.pi * middles)) / 2  # finer towards 0 and 1
+        w, low, gap = np.ix_(share, 12 * middles - 9.5, 12 * middles)
+        log_p = np.log(w * (1 - w)) / 2 - (low**2 + gap**2) / 18
+        for value in y:
+            first, second = (np.exp(-((value - mean) ** 2) / 2) for mean in (low, low + gap))
+            log_p = log_p + np.log(w * first + (1 - w) * second)
+        weights, grids = special.softmax(log_p), {"w": w, "low": low, "gap": gap}
+        return {name: moments(weights, grid, grid**2) for name, grid in grids.items()}
+
+    return Case(text, {"y": y}, answer)
 
 
 def two_humps(random):
@@ -312,7 +337,7 @@ MODELS = {
     make.__name__: make
     for make in (
         *(faint_change, bump, two_changes, level_shift, sharp_shift, spread_shift),
-        *(broken_stick, two_humps, three_humps),
+        *(broken_stick, faint_stick, close_humps, two_humps, three_humps),
         *(raw_quadratic, raw_prices, raw_columns, raw_columns_60, raw_trend, raw_groups),
         random_walk,
     )

@@ -35,7 +35,7 @@ class GuideLayout:
             deviations[j] - theta[slopes] @ deviations[parents]
             for j, (slopes, parents) in enumerate(zip(self.slopes, self.parents, strict=True))
         ]
-        return np.transpose(noise) / theta[self.scales]
+        return np.asarray(np.transpose(noise) / theta[self.scales])
 
     def matching(self, theta: Floats, coordinates: Floats) -> Floats:
         """`theta` with the guide that fits the points best: each coordinate's regression."""

@@ -12,7 +12,7 @@ from smoothppl.graph.draws import Floats
 from smoothppl.optimisation import figures
 from smoothppl.syntax.model import Latent
 
-_LONG = 12  # a longer vector gets one panel, with an interval for each element
+_LONG = 40  # a longer vector gets one panel, with an interval for each element
 _ACROSS = 4
 _COLOUR = figures.COLOURS["smooth"]
 
@@ -29,7 +29,9 @@ def marginals_figure(
         panels += [latent] if len(latent.labels) > _LONG else latent.labels
     rows = math.ceil(len(panels) / _ACROSS)
     across = math.ceil(len(panels) / rows)
-    figure = figures._Figure(figsize=(max(5, 3 * across), 0.5 + 2.2 * rows), layout="constrained")
+    figure = figures.NotebookFigure(
+        figsize=(max(5, 3 * across), 0.5 + 2.2 * rows), layout="constrained"
+    )
     figure.suptitle(f"{name}: the posterior, with 90% intervals ({verdict})", parse_math=False)
     for number, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, across, number)
@@ -42,14 +44,17 @@ def marginals_figure(
 
 
 def _histogram(axes: Axes, label: str, draws: Floats) -> None:
+    axes.set(xlabel=label, yticks=[])
+    axes.spines["left"].set_visible(False)
+    if not (abs(draws) < 1e150).all() or not np.ptp(draws) > 1e-12 * abs(draws).max():
+        axes.text(0.5, 0.5, "no spread that can be drawn", ha="center")
+        return
     first, low, median, high, last = np.quantile(draws, [0.002, 0.05, 0.5, 0.95, 0.998])
     reach = 1.5 * (high - low)  # a heavy tail would squeeze the rest into one bar
     shown = max(first, low - reach), min(last, high + reach)
     axes.axvspan(low, high, color=_COLOUR, alpha=0.12, linewidth=0)
     axes.hist(draws, bins=40, range=shown, color=_COLOUR)
     axes.axvline(median, color="black", linewidth=1)
-    axes.set(xlabel=label, yticks=[])
-    axes.spines["left"].set_visible(False)
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-3, 6))
 

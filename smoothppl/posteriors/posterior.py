@@ -19,7 +19,7 @@ File = str | os.PathLike[str]
 
 QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _COLUMNS = ("mean", "sd", "5%", "50%", "95%")
-_SHOWN_ELEMENTS = 20  # of one vector
+_SHOWN_ELEMENTS = 100  # of one vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,6 +174,7 @@ class Posterior:
         return notes
 
 
+@np.errstate(all="ignore")  # the draws of a guide that has run away can overflow
 def _summary(draws: Floats) -> dict[str, Any]:
     found = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1)}
     found |= dict(zip(QUANTILES, np.quantile(draws, list(QUANTILES.values()), axis=0), strict=True))

@@ -88,7 +88,7 @@ class Mixture:
     def log_parts(self, points: Floats) -> Floats:
         """For each component and each point, the log of its share times its density."""
         densities = np.array([component.log_density(points) for component in self.components])
-        return densities + np.log(self.shares)[:, None]
+        return np.asarray(densities + np.log(self.shares)[:, None])
 
     def refitted(self, points: Floats, log_parts: Floats, weights: Floats) -> "Mixture":
         owned = np.exp(log_parts - _log_sum(log_parts)) * weights

@@ -56,7 +56,8 @@ def resampled(weights: Floats, count: int, random: np.random.Generator) -> NDArr
 
 def clusters(points: Floats) -> list[Floats]:
     """The cloud, cut wherever one coordinate falls into two groups. The largest comes first."""
-    found, waiting = [], [points]
+    found: list[Floats] = []
+    waiting = [points]
     while waiting:
         cluster = waiting.pop(0)
         has_room = len(found) + len(waiting) + 2 <= _MOST_CLUSTERS

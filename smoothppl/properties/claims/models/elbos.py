@@ -175,7 +175,7 @@ def model_elbo(case: Hierarchy) -> Verdict:
         + (2 * m - 5 * m * m)
         - log_q
     )
-    found = evaluate(program, by_name(program, theta), trace=trace).value
+    found = evaluate(program, by_name(program, theta), trace=trace.tolist()).value
     gap = abs(found - expected) / (_TOLERANCE * (size + abs(expected)))
     if not gap <= 1:
         return refuted(f"the value is {found:.12g}, and SciPy's densities give {expected:.12g}")
