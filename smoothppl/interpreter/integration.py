@@ -24,6 +24,7 @@ _PRECISE_WORK = 3e6  # in mpmath: some seconds
 _GOOD_ENOUGH = 1e-4  # of the mean absolute value; past it, sampling does as well
 _BETTER_THAN_NOTHING = 0.1  # where sampling has no standard error
 _NOISE = 1e-10  # of the mean absolute value; past it, more digits are used
+_PRECISE_TOLERANCE = 1e-5  # all that mpmath can afford on two axes
 _CANCELLED = 1e-6  # of the value; an error past it may come from pieces that cancel
 _CHECKING_SAMPLES = 40_000
 
@@ -112,8 +113,11 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
         # This raises the located error, unless it was only rounding that left the domain.
         settle(Request(lambda: graph, theta, found.undefined_at[0], eta))
         return None
-    share = _NOISE if math.isfinite(found.error[0]) else _GOOD_ENOUGH
-    if noise > share * found.mass[0] and work <= _PRECISE_WORK:
+    has_one_axis = len(split_samples(graph)[0]) < 2
+    bearable = (_NOISE if math.isfinite(found.error[0]) else _GOOD_ENOUGH) * found.mass[0]
+    if not has_one_axis:
+        bearable = max(bearable, _PRECISE_TOLERANCE * abs(found.value[0]))
+    if noise > bearable and work <= _PRECISE_WORK:
         noise, found = (
             0.0,
             quadrature.means(
@@ -121,20 +125,19 @@ def _of_graph(graph: Graph, theta: Sequence[float], eta: float | None) -> Mean |
                 [theta],
                 eta,
                 digits=digits_for(graph, theta, noisiest, eta),
-                tolerance=1e-9 if len(split_samples(graph)[0]) < 2 else 1e-5,
+                tolerance=1e-9 if has_one_axis else _PRECISE_TOLERANCE,
                 budget=int(_PRECISE_WORK / size),
             ),
         )
     if found.undefined_at or (math.isinf(noise) and math.isfinite(found.error[0])):
         return None
     mean = Mean(float(found.value[0]), float(found.error[0]) + noise, float(found.mass[0]))
-    return mean if math.isinf(mean.error) or _has_seen_all(graph, theta, eta, mean) else None
+    is_sure = math.isinf(mean.error) or has_one_axis or _has_seen_all(graph, theta, eta, mean)
+    return mean if is_sure else None
 
 
 def _has_seen_all(graph: Graph, theta: Sequence[float], eta: float | None, mean: Mean) -> bool:
     """On several axes a small region can lie between the cuts. A search for one must agree."""
-    if len(split_samples(graph)[0]) < 2:
-        return True
     aimed = by_importance(graph, theta, eta, 0, None, _CHECKING_SAMPLES)
     if not isinstance(aimed, Weighted):
         return True

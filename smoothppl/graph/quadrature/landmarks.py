@@ -102,10 +102,13 @@ def turning_value(curve: Curve, count: int, axis: Axis, is_parabola: bool) -> Ar
     s = np.where(np.isfinite(heights[lanes, at]), (scan[at + 2] + scan[at]) / 2, np.nan)[:, None]
     reach = (scan[at + 2] - scan[at])[:, None] / 2
     # Close in by comparisons alone: Newton's method stalls in a flat valley, and at a kink.
+    busy = np.flatnonzero(~np.isnan(s[:, 0]))
     for _ in range(_ZOOMS):
-        tried = s + reach * _ZOOM
-        best = np.nan_to_num(upwards * _on_table(curve, lanes, tried), nan=np.inf).argmin(axis=1)
-        s, reach = tried[lanes, best, None], reach / 4
+        tried = s[busy] + reach[busy] * _ZOOM
+        g = np.nan_to_num(upwards[busy] * _on_table(curve, busy, tried), nan=np.inf)
+        s[busy] = np.take_along_axis(tried, g.argmin(axis=1, keepdims=True), axis=1)
+        reach[busy] /= 4
+        busy = busy[np.ptp(g, axis=1) > 0.3 * np.abs(g.min(axis=1))]  # the rest are far from 0
     tried = s + reach * [-1.0, 0.0, 1.0]
     g = _on_table(curve, lanes, tried)
     last = np.hstack([g, _on_table(curve, lanes, _vertex(tried, g, 1.0))])

@@ -101,7 +101,12 @@ def features(graph: Graph, smoothed: bool, digits: int | None = None) -> list[Fe
             found.update((factor, kind) for factor in _factors(graph, operands[0]))
     degrees = sample_degrees(graph)
     return [
-        Feature(kind, subgraph(graph, index), degrees[index], digits)
+        Feature(
+            kind,
+            subgraph(graph, index),
+            degrees[index],
+            digits if kind in ("jump", "step") else None,
+        )
         for index, kind in sorted(found)
         if degrees[index]
     ]
