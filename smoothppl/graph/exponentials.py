@@ -1,7 +1,9 @@
 """The rules of `stable_forms`: an algebra of nodes that knows which of them are exponentials."""
 
+import functools
 import math
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 from smoothppl.graph.node_writer import NodeWriter
@@ -36,6 +38,7 @@ class Algebra(NodeWriter):
         self._forms: dict[int, Factored] = {}
         self._lines: dict[int, Shifted] = {}
         self._excess: dict[int, int] = {}  # x, for a node that is 1 + x
+        self._complements: dict[int, int] = {}  # 1 − x, for a choice x among probabilities
 
     def exp(self, x: int) -> int:
         match self.taken_apart(x):
@@ -125,6 +128,29 @@ class Algebra(NodeWriter):
         if may_underflow:
             too_large = self.node("exp", self.constant(2 * _SAFE_EXPONENT))
             guard = self.if_zero(guard, self.node("mul", self.zero, too_large), guard)
+        return self._among(functools.partial(self._exact_if, guard), below, otherwise)
+
+    def blend(self, guard: int, below: int, otherwise: int) -> int:
+        """The smoothed `if`. Only densities are factored: a rate would pay for a second blend."""
+        result = self._among(functools.partial(self.node, "if", guard), below, otherwise)
+        first, second = self._forms.get(below), self._forms.get(otherwise)
+        if first and second and None not in (first.coefficient, second.coefficient):
+            *parts, top = self._on_one_scale(first, second)
+            self._forms[result] = Factored(1, self.node("if", guard, *parts), top)
+        return result
+
+    def pick(self, *elements: int, value: float) -> int:
+        return self._among(functools.partial(self.node, "pick", value=value), *elements)
+
+    def _among(self, choose: Callable[..., int], *branches: int) -> int:
+        """`choose(*branches)`. Its weights add up to 1, so 1 − x can be taken in each branch."""
+        result = choose(*branches)
+        if any(self._is_logistic(x) or x in self._complements for x in branches):
+            rest = choose(*(self._shifted(self.neg(x), self.constant(1)) for x in branches))
+            self._complements[result], self._excess[rest] = rest, self.negative(result)
+        return result
+
+    def _exact_if(self, guard: int, below: int, otherwise: int) -> int:
         result = self.select(guard, below, otherwise)
         if (first := self._forms.get(below)) and (second := self._forms.get(otherwise)):
             coefficient = None
@@ -155,6 +181,8 @@ class Algebra(NodeWriter):
         number = self.numbers[term]
         if not number:
             return x
+        if number == 1 and self.negative(x) in self._complements:
+            return self._complements[self.negative(x)]
         match self.taken_apart(self.negative(x)):
             case ("mul", t, same) if number == 1 and t == same and t in self._lines:
                 return self.mul(self._shifted(t, term), self._shifted(self.neg(t), term))  # 1 − t²
@@ -217,13 +245,18 @@ class Algebra(NodeWriter):
             if first.sign == second.sign:
                 return Factored(first.sign, None, self.node("logaddexp", a, b))
             return self._difference(a, b) if first.sign > 0 else self._difference(b, a)
+        *parts, top = self._on_one_scale(first, second)
+        return Factored(1, self.node("add", *parts), top)
+
+    def _on_one_scale(self, first: Factored, second: Factored) -> tuple[int, ...]:
+        """Each divided by exp(top), and then top, which is the larger exponent."""
         a, b = first.exponent, second.exponent
         top = self.node("stop", self.select(self.minus(a, b), b, a))
         parts = (
             self.node("mul", self._signed(form), self.node("exp", self.minus(form.exponent, top)))
             for form in (first, second)
         )
-        return Factored(1, self.node("add", *parts), top)
+        return *parts, top
 
     def _difference(self, a: int, b: int) -> Factored:
         """exp a − exp b, with the larger taken out."""

@@ -75,6 +75,10 @@ def _rewritten(graph: Graph, smoothed: bool, trace: tuple[Distribution, ...]) ->
             new.append(getattr(algebra, op)(*operands))
         elif op == "if" and (value or not smoothed):
             new.append(algebra.choice(*operands, may_underflow=old[0] in fragile))
+        elif op == "if":
+            new.append(algebra.blend(*operands))
+        elif op == "pick":
+            new.append(algebra.pick(*operands, value=value))
         else:
             new.append(algebra.node(op, *operands, value=value))
         if op == "sample" and isinstance(trace[int(value)], Logarithm):

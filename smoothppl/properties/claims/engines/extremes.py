@@ -36,6 +36,7 @@ _FORMULAS: dict[str, tuple[float, ...]] = {
             "log (0.25 * normal_pdf(x, 0, 1) + 0.75 * normal_pdf(x, 2, 1))",
             "log (x^2 * exp (-2 * x) + x^4 * exp (-3 * x))",
             "log (if x < 0 then exp (2 * x) else 3 * exp (-x))",
+            "log (1 - (if x < 5 then sigmoid x else sigmoid (2 * x)))",
             "normal_pdf(x, 0, 5) / normal_pdf(x, 1, 5)",
             "if exp (-x^2) < 2 * exp (-x^2 - x) then x else 2 * x",
             "if x * exp (-x^2) > 0 then x else 2 * x",

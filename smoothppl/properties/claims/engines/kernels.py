@@ -102,7 +102,9 @@ def _everything(rows: int) -> DataProgram:
     return on_data(
         "let m = (sum i in 0..n of x[i] * w[g[i]]) / n;\n"
         "let e = sum i in 0..n of bernoulli_logpmf(y[i] / 2, sigmoid (a[g[i]] + t * x[i] - m));\n"
-        "e * e / n + (sum i in 0..n of y[i] * log (if z < x[i] then s else w[0]))",
+        "let q[j in 0..3] = sigmoid a[j];\n"
+        "e * e / n + (sum i in 0..n of log (1 - q[g[i]]))\n"
+        "  + (sum i in 0..n of y[i] * log (if z < x[i] then s else w[0]))",
         x=[(7 * i % 11 - 5) / 4 + 0.125 for i in range(rows)],
         y=[i % 3 for i in range(rows)],
         g=[i * i % 3 for i in range(rows)],
