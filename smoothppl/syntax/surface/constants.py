@@ -58,6 +58,8 @@ OF_NUMBERS: dict[str, Callable[..., float]] = {
 OF_VECTORS: dict[str, Callable[[Sequence[float]], float]] = {
     "mean": lambda values: math.fsum(values) / len(values),
     "sd": _sd,
+    "min": min,
+    "max": max,
 }
 BUILTINS = (*OF_NUMBERS, *OF_VECTORS, "len", "repeat", "times")
 
@@ -222,6 +224,10 @@ class Constants:
                 return self._builtin(name, arguments, form, scope)
             case Prim(name):
                 return self._apply(_PRIMITIVES[name], arguments, form, scope)
+            case Definition(name="min" | "max" as name, body=body) if (
+                len(arguments) == 1 and body.span.source.name == "<prelude>"
+            ):  # of a vector
+                return self._builtin(name, arguments, form, scope)
             case Definition(formals, body, inner, weight):
                 self.budget.foresee(weight, form.span)
                 check_count(len(formals), arguments, form)
