@@ -303,8 +303,8 @@ def run(mutants, population, seed, jobs):
     changing = counts["caught"] + counts["SURVIVED"]
     print(
         f"\nOf {len(mutants)} mutants drawn from {population:,}, {counts['import']} break an "
-        f"import and {counts['same']} change no result.\nvalidate catches {counts['caught']} of the other "
-        f"{changing}: {counts['caught'] / max(changing, 1):.1%}"
+        f"import and {counts['same']} change no result.\nvalidate catches {counts['caught']} "
+        f"of the other {changing}: {counts['caught'] / max(changing, 1):.1%}"
     )
 
 

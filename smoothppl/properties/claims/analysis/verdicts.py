@@ -107,7 +107,8 @@ _UNDOMINATED = [
     "let a = (if exp(-e) < 0 then 0 else 1) in a * (1 - a) * (2*a - 1)^2 * exp(2*e)",
 ]
 
-_STEEP = [  # Each has a bounded value or all its moments, and a gradient of infinite variance at some θ.
+# Each has a bounded value or all its moments, and a gradient of infinite variance at some θ.
+_STEEP = [
     "sigmoid(theta * c)",
     "if theta * c < 0 then 0 else 1",
     "inv(1 + (1 + theta * c)^2)",
