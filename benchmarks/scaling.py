@@ -4,6 +4,7 @@ Prints Markdown tables. Each figure is the best of a few whole commands, each in
 """
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -69,7 +70,13 @@ def write_data(path: Path, model: str, rows: int) -> None:
     np.savetxt(path, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
-def main(folder: Path, sizes: list[int], commands: list[str], repeats: int) -> None:
+def seconds(words: list[object], status: int, cpu: bool) -> float:
+    before = os.times()
+    wall = measure(*SMOOTHPPL, *words, status=status).seconds
+    return sum(os.times()[2:4]) - sum(before[2:4]) if cpu else wall
+
+
+def main(folder: Path, sizes: list[int], commands: list[str], repeats: int, cpu: bool) -> None:
     program = folder / "program.smp"
     heading("Model", "Command", *(f"{rows:,} rows" for rows in sizes), "Ratio of times")
     for model, text in MODELS.items():
@@ -78,17 +85,18 @@ def main(folder: Path, sizes: list[int], commands: list[str], repeats: int) -> N
         for rows in sizes:
             write_data(folder / "rows.csv", model, rows)
             for command in commands:
-                words = *SMOOTHPPL, *COMMANDS[command], program
+                words = [*COMMANDS[command], program]
                 # `check` exits with 1 if there is no basic type, whatever the analysis shows.
                 status = int(command == "check" and not sp.check(sp.load(program)).basic.ok)
-                seconds = [measure(*words, status=status).seconds for _ in range(repeats)]
-                runs[command].append(min(seconds))
+                runs[command].append(min(seconds(words, status, cpu) for _ in range(repeats)))
         for command, times in runs.items():
-            row(model, f"`{command}`", *(f"{t:.2f} s" for t in times), f"{times[-1] / times[0]:.1f}")
+            row(
+                model, f"`{command}`", *(f"{t:.2f} s" for t in times), f"{times[-1] / times[0]:.1f}"
+            )
     heading("Refused", "After")
     for name, text in PAST_THE_LIMITS.items():
         program.write_text(text)
-        row(name, f"{measure(*SMOOTHPPL, 'eval', program, status=2).seconds:.2f} s")
+        row(name, f"{seconds(['eval', program], 2, cpu):.2f} s")
 
 
 if __name__ == "__main__":
@@ -96,6 +104,7 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, nargs="+", default=[2_000, 200_000])
     parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=list(COMMANDS))
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), given.rows, given.commands, given.repeats)
+        main(Path(scratch), given.rows, given.commands, given.repeats, given.cpu)
