@@ -56,7 +56,10 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
             stage = settle(problem, stage, tolerance=0.003 / count, iterations=60, rounds=3)
             end, gain = stage.x, stage.gain
         else:
-            gain = float((end - x) ** 2 @ (1 / stage.scales.softness)) / 2
+            # A slow walk hardly moves, so the slope where it began counts too, less its noise.
+            slope, softness = stage.at.slope * problem.box.free(stage.at), stage.scales.softness
+            left = float(slope**2 @ softness) / 2 - stage.sway / count
+            gain = max(float((end - x) ** 2 @ (1 / softness)) / 2, left)
         # Narrow widths add noise of their own, which must not pass for the problem's.
         sway = stage.sway * (share / _FIRST_SHARE / 2 if has_jumps else 1)
         is_exact = gain <= 100 * ROUNDING * abs(stage.at.value)
