@@ -62,7 +62,7 @@ def test_each_name_in_latex_is_defined_once_and_before_its_use():
 WIDE = [
     "let a_very_long_name_for_a_sample_indeed = sample normal in let ψυχή = 1 in ψυχή",
     "(fun f -> f (fun g -> g (sample cauchy) (sample logistic))) (fun h -> h (fun x y -> x * y))",
-    "sum i in 0..12 of sample normal * sample exponential + sample logistic",
+    "sum i in 0..12 of (sample normal * sample exponential + sample logistic)",
 ]
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 from dataclasses import dataclass, replace
+from typing import Final
 
 from smoothppl.interpreter.tables.table_file import TableFile
 from smoothppl.properties.generation.choices import Choices
@@ -73,7 +74,7 @@ def _number(choices: Choices) -> float:
 
 def _line(row: list[str], delimiter: str, quoted: bool) -> str:
     text = io.StringIO()
-    quoting = csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
+    quoting: Final = csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
     csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator="\n").writerow(row)
     return text.getvalue()
 
