@@ -96,7 +96,7 @@ class Tangle:
 
     def __repr__(self) -> str:
         """As a program, in which node i is named ni."""
-        lines = []
+        lines: list[str] = []
         for index, (op, operands, value, _) in enumerate(self.graph.nodes):
             if op == "param":
                 param = self.graph.params[int(value)]

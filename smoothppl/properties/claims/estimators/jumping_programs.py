@@ -75,7 +75,7 @@ class _Writer:
 
     def __init__(self, estimator: str, has_two: bool) -> None:
         self.estimator, self.must_accept = estimator, True
-        self.guards = (*_GUARDS, *_GUARDS_OF_TWO * 2) if has_two else _GUARDS
+        self.guards = (*_GUARDS, *_GUARDS_OF_TWO, *_GUARDS_OF_TWO) if has_two else _GUARDS
 
     def one_of(self, choices: Choices, forms: _Forms) -> str:
         weights = [1 if self.estimator in takers else 0.1 for _, takers in forms]
