@@ -26,9 +26,11 @@ class NodeWriter:
         index = self.builder.node(op, operands, value, self.at)
         if op == "const" and math.isfinite(value):
             self.numbers[index] = value
-        elif op in ("add", "mul", "neg") and all(i in self.numbers for i in operands):
-            x, y = (Fraction(self.numbers[operands[i]]) for i in (0, -1))
-            exact = {"add": x + y, "mul": x * y, "neg": -x}[op]
+        elif op == "neg" and operands[0] in self.numbers:
+            self.numbers[index] = -self.numbers[operands[0]]
+        elif op in ("add", "mul") and operands[0] in self.numbers and operands[1] in self.numbers:
+            x, y = (Fraction(self.numbers[i]) for i in operands)
+            exact = x + y if op == "add" else x * y
             if abs(exact) <= sys.float_info.max and float(exact) == exact:
                 self.numbers[index] = float(exact)
         carriers = operands[1:] if op == "if" else operands

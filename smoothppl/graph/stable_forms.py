@@ -32,7 +32,7 @@ def stable_graph(graph: Graph, smoothed: bool, *, logarithmic_draws: bool = True
     With `logarithmic_draws`, its trace may hold a `draws.Logarithm` in the place of a distribution.
     """
     trace = logarithmic(graph.trace) if logarithmic_draws else graph.trace
-    if trace == graph.trace and not any(_may_change(graph, node) for node in graph.nodes):
+    if trace == graph.trace and not _may_change(graph):
         return graph
     known = _REWRITTEN.setdefault(graph, {}) if logarithmic_draws else {}
     if smoothed not in known:
@@ -48,16 +48,24 @@ def data_nodes(graph: Graph) -> list[bool]:
     return found
 
 
-def _may_change(graph: Graph, node: Node) -> bool:
-    """Whether a rule may start at `node`. This spares many programs the time of a rewrite."""
-    if node.op not in ("log", "mul"):
-        return node.op == "exp"
-    operands = [graph.nodes[i] for i in node.operands]
-    if node.op == "log":
-        return operands[0].op == "add"
-    return any(x.op == "log" for x in operands) and not any(
-        x.op == "const" and x.value for x in operands
-    )
+def _may_change(graph: Graph) -> bool:
+    """Whether any rule may apply. This spares many programs the time of a rewrite."""
+    logs: set[int] = set()
+    ones: set[int] = set()  # 1, and the sums that have it as a term
+    for index, (op, operands, value, _) in enumerate(graph.nodes):
+        if op == "exp" or (
+            op == "log" and operands[0] in ones and graph.nodes[operands[0]].operands
+        ):
+            return True
+        if op == "log":
+            logs.add(index)
+        elif (op, value) == ("const", 1) or (op == "add" and not ones.isdisjoint(operands)):
+            ones.add(index)
+        elif op == "mul" and not logs.isdisjoint(operands):
+            factors = (graph.nodes[i] for i in operands)
+            if not any(factor.op == "const" and factor.value for factor in factors):
+                return True
+    return False
 
 
 def _rewritten(graph: Graph, smoothed: bool, trace: tuple[Distribution, ...]) -> Graph:

@@ -89,6 +89,7 @@ def _with(body: str) -> str:
             "2 - (if a < 0 then sigmoid a else b) + (1 + (if a < 0 then sigmoid a else b))",
             "log (if b < 0 then normal_pdf(a, 0, c) else b * exp a)",
             "0 * log b",
+            "exp a + (1e16 + 1 - 1e16)",
             "(1 - 1) * log c + (2 - 1) * log a + log (1 + a + b) + log (1 + a + 2)",
             "a * exp a / (b * exp b) + exp a / (exp a + exp b + exp c) - exp a / -exp b",
             "3 * (1 - sigmoid a) + (4 * sigmoid b - 2) + (2 - 2 * exp a) + (3 * exp b - 3)",
