@@ -12,21 +12,21 @@ from smoothppl.syntax.distributions import FAMILIES, Distribution
 from smoothppl.syntax.errors import InputError, unknown
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.context import Context, Lets, wrap
-from smoothppl.syntax.surface.forms import Definition, Form, Scope, spine
+from smoothppl.syntax.surface.forms import Definition, Form, Local, Scope, spine
 from smoothppl.syntax.surface.hints import MISSING_DISTRIBUTIONS
-from smoothppl.syntax.surface.supports import check_draw
-from smoothppl.syntax.terms import Const, If, Lam, Sample, Term, Transform
+from smoothppl.syntax.surface.supports import check_draw, marked
+from smoothppl.syntax.terms import Const, If, Lam, Sample, Term, Transform, Var
 
 
 def draw(context: Context, form: Form, scope: Scope) -> Term:
     """The term for `sample D` or `sample D(a, ...)`."""
     at, (name, *arguments) = context.place(form), form.parts
     if name.text in _DERIVED:
-        expand, written, counts = _DERIVED[name.text]
+        expand, formals, counts = _DERIVED[name.text]
         if len(arguments) not in counts:
             message = f"`sample {name.text}` takes {max(counts)} argument(s), not {len(arguments)}"
-            raise InputError(message, at, f"write `sample {name.text}({written})`")
-        check_draw(context, name.text, arguments, scope)
+            raise InputError(message, at, f"write `sample {name.text}({', '.join(formals)})`")
+        check_draw(context, name.text, dict(zip(formals, arguments, strict=False)), scope)
         return expand(context, arguments, scope, at)
     if note := MISSING_DISTRIBUTIONS.get(name.text.casefold()):
         raise InputError(f"unknown distribution `{name.text}`", name.span, note)
@@ -84,7 +84,7 @@ def _uniform(context: Context, arguments: list[Form], scope: Scope, at: Span) ->
         width = Const(high.value - low.value, span=at)
     else:
         low = context.shared(low, "low", lets)
-        width = terms.operation("add", high, terms.operation("neg", low, span=at), span=at)
+        width = _difference(high, low, at)
 
     def stretched(s: Term) -> Term:
         if not from_zero:
@@ -106,8 +106,14 @@ def _bernoulli(context: Context, arguments: list[Form], scope: Scope, at: Span) 
     log_odds = _log_odds(context, p, scope)
 
     def guard(s: Term) -> Term:
-        a, b = (s, log_odds) if log_odds else (_sigmoid(s, at), context.term(p, scope))
-        return terms.operation("add", a, terms.operation("neg", b, span=at), span=at)
+        if log_odds:
+            return _difference(s, log_odds, at)
+        lets: Lets = []
+        chance = context.shared(context.term(p, scope), "p", lets)
+        binding = Local(chance, (p, scope)) if isinstance(chance, Var) else chance
+        given = scope.insert("p", chance.value if isinstance(chance, Const) else binding)
+        difference = _difference(_sigmoid(s, at), chance, at)
+        return wrap(lets, marked(context, "sample bernoulli", difference, given, at))
 
     one, zero = Const(1.0, span=at), Const(0.0, span=at)
     return If(_transformed(context, "logistic", guard, at), one, zero, span=at)
@@ -126,6 +132,10 @@ def _log_odds(context: Context, p: Form, scope: Scope) -> Term | None:
     return Const(math.log(value) - math.log1p(-float(value)), span=context.place(p))
 
 
+def _difference(a: Term, b: Term, at: Span) -> Term:
+    return terms.operation("add", a, terms.operation("neg", b, span=at), span=at)
+
+
 def _affine(s: Term, scale: Term, location: Term, at: Span) -> Term:
     return terms.operation("add", terms.operation("mul", s, scale, span=at), location, span=at)
 
@@ -136,10 +146,10 @@ def _sigmoid(s: Term, at: Span) -> Term:
     return terms.operation("inv", total, span=at)
 
 
-# The draws that are transforms of a standard one: how to expand and to write each, and the numbers
-# of arguments that it may have.
+# The draws that are transforms of a standard one: how to expand each, its arguments, and how
+# many of them may be given.
 _DERIVED = {
-    "uniform": (_uniform, "low, high", (0, 2)),
-    "lognormal": (_lognormal, "m, s", (0, 2)),
-    "bernoulli": (_bernoulli, "p", (1,)),
+    "uniform": (_uniform, ("low", "high"), (0, 2)),
+    "lognormal": (_lognormal, ("m", "s"), (0, 2)),
+    "bernoulli": (_bernoulli, ("p",), (1,)),
 }

@@ -104,12 +104,9 @@ SUPPORTS: dict[str, list[Requirement]] = {
     "logit": [Requirement("p", "strictly between 0 and 1", lambda p: 0 < p < 1)],
     "log1p": [Requirement("x", "above -1", lambda x: x > -1)],
     "clip": [_related("high", "at least `low`", lambda high, low: high >= low)],
-}
-
-_DRAWS = {
-    "uniform": (("low", "high"), [_ORDERED]),
-    "lognormal": (("m", "s"), _positive("s")),
-    "bernoulli": (("p",), _unit("p")),
+    "sample uniform": [_ORDERED],
+    "sample lognormal": _positive("s"),
+    "sample bernoulli": _unit("p"),
 }
 
 # These pass through `lgamma`, which the core cannot express.
@@ -137,28 +134,20 @@ def check_call(context: Context, function: Definition, arguments: list[Form], in
             message = f"the argument `{formal}` of `{name}` must be a constant, such as data"
             note = "it goes through `lgamma`, which cannot be written for a variable"
             raise InputError(message, given[formal].span, note)
-    _check(context, name, SUPPORTS[name], names, inner)
+    _check(context, name, names, inner)
 
 
-def check_draw(context: Context, name: str, arguments: list[Form], scope: Scope) -> None:
-    """Checks the arguments of `sample name(...)`."""
-    formals, requirements = _DRAWS[name]
-    given = dict(zip(formals, arguments, strict=False))
+def check_draw(context: Context, family: str, given: dict[str, Form], scope: Scope) -> None:
+    """Checks the arguments of `sample family(...)`, which are `given` by name."""
     try:
-        _check(context, f"sample {name}", requirements, given, scope)
+        _check(context, f"sample {family}", given, scope)
     except OutsideSupport as error:
-        raise _located(context, error, arguments, scope) from None
+        raise _located(context, error, [*given.values()], scope) from None
 
 
-def _check(
-    context: Context,
-    name: str,
-    requirements: list[Requirement],
-    given: Mapping[str, Form],
-    scope: Scope,
-) -> None:
+def _check(context: Context, name: str, given: Mapping[str, Form], scope: Scope) -> None:
     values: dict[str, float | None] = {}
-    for requirement in requirements:
+    for requirement in SUPPORTS[name]:
         needed = (requirement.argument, *requirement.others)
         for formal in needed:
             if formal not in values:

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.straightening import straightened
@@ -15,8 +16,10 @@ from smoothppl.interpreter.pipeline import graph_of, trace_of
 from smoothppl.optimisation.estimators.boundaries import AFFINE, degrees
 from smoothppl.properties.statements import Control, Verdict, claim, held, refuted
 from smoothppl.semantics.numbers import FLOATS
+from smoothppl.syntax.errors import InputError
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.surface import building
+from smoothppl.syntax.surface.prelude import same_but_for_edges
 from smoothppl.syntax.terms import Term
 
 
@@ -104,6 +107,24 @@ def _built(text: str, build: Callable[[Term, Term], Term]) -> Promise:
     return Promise(declarations + text, "is what Python builds", is_kept)
 
 
+def _cannot_be_built(description: str, build: Callable[[], object]) -> Promise:
+    def is_kept(*_: object) -> bool:
+        try:
+            build()
+        except InputError:
+            return True
+        return False
+
+    return Promise("0", f"with {description} is refused in Python", is_kept)
+
+
+def _resumes(saved: str, is_same: bool) -> Promise:
+    def is_kept(program: Program, _: list[str]) -> bool:
+        return same_but_for_edges(parse(_TS + saved).term, program.term) == is_same
+
+    return Promise(_TS + "let x = s in 0 - x", f"is or is not the one saved as {saved}", is_kept)
+
+
 _TS = "param t : real = -3; param s : pos = 2; "
 _TAILS = "def f p [depth {} else 0] = if sample bernoulli(p) > 0.5 then 0 else 1 + f p; f 0.25"
 _DOWN = "def f x [depth {} else 0] = if x < 1 then x else f (x - 1); f (sample normal)"
@@ -131,6 +152,12 @@ PROMISES = (
     _typed(_TS + "if sample normal(t, s) > 0 && sample normal < 0 then 1 else 0", "real", "unif"),
     _gives(_FACTORIAL.format(5), 24),
     _gives(_FIBONACCI, 34),
+    _gives(
+        "def normal_pdf x mean sd = sd; param t : real = -1; normal_pdf(0, 0, t) + normal_pdf(0, 0, -2)",
+        -3,
+    ),
+    _gives("let f = exponential_logpdf 2 in f 1", -2),
+    _gives("sample bernoulli(1) + 2 * sample bernoulli(0)", 1, draws=2),
     _gives(_Y + "data top = max y; top + 10 * min(y) + 100 * max(y[0..1]) + max([3, 4])", -4),
     _gives("def abs x = 2 * x; let min = 5; let depth = 1; abs (-1) + min + depth", 4),
     _gives("def sigmoid x = x; sample bernoulli(sigmoid 0.55)", 0, draws=1),
@@ -174,6 +201,9 @@ PROMISES = (
     _leaves_support(_TS + "uniform_logpdf(3, 0, s)", "at most `high`"),
     _leaves_support(_TS + "uniform_logpdf(s, 2.5, 3)", "at least `low`"),
     _leaves_support(_TS + "uniform_logpdf(sigmoid s, 0, 0.5)", "at most `high`"),
+    _leaves_support(_TS + "sample bernoulli(s)", "`p` of `sample bernoulli`"),
+    _leaves_support(_TS + "sample bernoulli(1 - s)", "`p` of `sample bernoulli`"),
+    _leaves_support(_TS + "sample bernoulli(s / 2) + sample bernoulli(1)", None),
     _leaves_support("poisson_logpmf(0, sample normal(2, 1))", "`rate`"),
     _straightens("param p : real in [0, 1] = 0.3; sample bernoulli(p)"),
     _straightens("param t : real in [0, 1] = 0.3; if sample uniform(-1, 2) > t then 1 else 0"),
@@ -197,6 +227,28 @@ PROMISES = (
             building.sample("normal"),
             lambda z: building.if_below(z, 1, building.exp(z) * building.log(s) * building.inv(s)),
         ),
+    ),
+    _resumes("let x = s in 0 * log x - x", True),
+    *(
+        _resumes(saved, False)
+        for saved in ("let x = s in 0 * x - x", "let y = s in 0 - y", "let x = t in 0 - x", "1")
+    ),
+    *(
+        _cannot_be_built(name, partial(building.param, name))
+        for name in ("if", "exp", "times", "1")
+    ),
+    _cannot_be_built(
+        "a `pos` range from 0", lambda: building.param("s", positive=True, bounds=(0, 1))
+    ),
+    _cannot_be_built("an empty range", lambda: building.param("s", bounds=(1, 0))),
+    _cannot_be_built("a rate", lambda: building.sample("exponential", 1, 2)),
+    _cannot_be_built("a third argument", lambda: building.sample("normal", 1, 2, 3)),
+    _cannot_be_built("one end", lambda: building.sample("uniform", 1)),
+    _cannot_be_built("a NaN", lambda: building.param("t") + math.nan),
+    _cannot_be_built("an unknown start", lambda: building.program(1, start={"t": 1})),
+    _cannot_be_built(
+        "two declarations",
+        lambda: building.program(building.param("t") + building.param("t", positive=True)),
     ),
     _built("sample uniform(t, 3)", lambda t, s: building.sample("uniform", t, 3)),
     _built("sample lognormal(t, 2)", lambda t, s: building.sample("lognormal", t, 2)),
