@@ -153,7 +153,7 @@ PROMISES = (
     _gives(_FACTORIAL.format(5), 24),
     _gives(_FIBONACCI, 34),
     _gives(
-        "def normal_pdf x mean sd = sd; param t : real = -1; normal_pdf(0, 0, t) + normal_pdf(0, 0, -2)",
+        "def normal_pdf x m sd = sd; param t : real = -1; normal_pdf 0 0 t + normal_pdf 0 0 (-2)",
         -3,
     ),
     _gives("let f = exponential_logpdf 2 in f 1", -2),
