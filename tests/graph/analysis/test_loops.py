@@ -103,7 +103,7 @@ def test_the_rounding_of_constants_is_bounded():
     }
     for text, formula in formulas.items():
         data = {"x": pairs[:, 0], "y": pairs[:, 1]}
-        graph = rolled_graph_of(sp.parse(f"sum i in 0..len(x) of {text}", data=data))
+        graph = rolled_graph_of(sp.parse(f"sum i in 0..len(x) of ({text})", data=data))
         values, errors = row_constants(graph)[graph.nodes[-1].operands[0]]
         known = np.flatnonzero(np.isfinite(values) & np.isfinite(errors))
         assert len(known) > 150
