@@ -22,7 +22,7 @@ from smoothppl.syntax.errors import DomainError
 
 _SHORT = 100  # steps. A shorter run is a trial, and gets no warning
 _GROUPS = 16  # of draws, from whose gradients a standard error comes
-_PILOT_WORK = 2**20
+_PILOT_WORK = 2**18
 _ADVICE = "leave out the fixed settings, and they are chosen for you"
 
 

@@ -122,3 +122,26 @@ def test_no_damage_to_a_field_gives_anything_but_an_input_error(tmp_path):
             with pytest.raises(sp.InputError):
                 load_run(path)
         holder[key] = kept
+
+
+@pytest.mark.parametrize("key", ["value", "error"])
+@pytest.mark.parametrize("number", ["1" + "0" * 400, "1e400", "NaN"])
+def test_an_objective_past_the_floats_is_damage(tmp_path, key, number):
+    record, path = json.loads(VERSION_1.read_text()), tmp_path / "run.json"
+    record["objective"][key] = "here"
+    path.write_text(json.dumps(record).replace('"here"', number))
+    with pytest.raises(sp.InputError, match="too large for a float"):
+        load_run(path)
+
+
+def test_a_run_on_many_rows_keeps_its_data_and_knows_other_data(tmp_path):
+    (data := tmp_path / "y.csv").write_text("y\n" + "1.5\n2.5\n" * 500)
+    text = 'data y = csv("y.csv", "y"); param t : real; sum i in 0..len(y) of (y[i] - k * t)^2'
+    program, path = sp.parse(text, data={"k": 2}, folder=tmp_path), tmp_path / "run.json"
+    sp.optimise(program, steps=5, batch=1, seed=0, out=path)
+    with pytest.raises(sp.InputError, match="other data"):
+        load_run(path, sp.parse(text, data={"k": 3}, folder=tmp_path))
+    data.unlink()
+    whole = sp.optimise(program, steps=9, batch=1, seed=0)
+    assert sp.optimise(resume=path, steps=9).params == whole.params
+    assert load_run(path, program).step == 5

@@ -116,7 +116,7 @@ def _beats(problem: Problem, rival: Entrant, leader: Entrant) -> bool:
     rise, error = difference(theirs, ours)
     if not problem.is_random:
         gained = abs(float(problem.exact(problem.origin, sample)[0] - ours[0]))
-        return rise < -1e4 * error - (1e-24 * gained if gained < np.inf else 0)
+        return rise < -1e4 * error - 1e-24 * min(gained, 1e4)  # two values near 0 are a tie
     # A leader that pays dearly on a few rare draws has a large error, but is no less beaten.
     return rise < -3 * error or (rise < -0.9 * error and rise < -0.1 * float(theirs.std()))
 

@@ -62,7 +62,7 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
             gain = max(float((end - x) ** 2 @ (1 / softness)) / 2, left)
         # Narrow widths add noise of their own, which must not pass for the problem's.
         sway = stage.sway * (share / _FIRST_SHARE / 2 if has_jumps else 1)
-        is_exact = gain <= 100 * ROUNDING * abs(stage.at.value)
+        is_exact = gain <= 100 * ROUNDING * abs(stage.at.value) or _is_same(problem, x, end)
         shift = 0.0 if is_exact else math.sqrt(gain / sway) if sway else math.inf
         if has_jumps and _is_worse(problem, end, x):
             failures += 1
@@ -90,6 +90,12 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
         # A shift that noise does not explain is the bias of the widths.
         is_biased = shift > 3 * math.sqrt(_MORE_DRAWS / count * _FIRST_SHARE * 2 / share)
         share *= _NARROWER / 2 if is_biased and earlier < math.inf and not gait else _NARROWER
+
+
+def _is_same(problem: Problem, before: Floats, after: Floats) -> bool:
+    """To twelve digits of the way that each parameter has come."""
+    start, old, new = map(problem.theta_of, (problem.origin, before, after))
+    return not problem.smoothing.chosen and bool((abs(new - old) <= 1e-12 * abs(new - start)).all())
 
 
 def _is_worse(problem: Problem, after: Floats, before: Floats) -> bool:
