@@ -62,6 +62,8 @@ def answer_to_ctrl_c(folder: Path, after: float) -> float:
         "--lr",
         str(RATE),
     ]
+    # In a background job SIGINT is ignored, which a child would inherit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     time.sleep(after)
     start = time.perf_counter()
