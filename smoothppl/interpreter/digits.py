@@ -8,8 +8,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from smoothppl.graph.balls.arithmetic import Ball, SignInDoubtError
 from smoothppl.graph.balls.scalars import FLOAT_BALLS, precise_balls
@@ -28,8 +27,7 @@ _PRECISE_WORK = 300_000  # the most nodes times rows that a loop may take to mpm
 Meaning = Callable[[Arithmetic[Any], Sequence[Any], Sequence[Any]], Any]
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """What is wanted. `graph` is called only where floats are not enough."""
 
     graph: Callable[[], Graph]
@@ -40,8 +38,7 @@ class Request:
     digits: int | None = None  # of the results; None asks for floats
 
 
-@dataclass(frozen=True)
-class Settled:
+class Settled(NamedTuple):
     """The value, or else the partial derivatives, each with a bound on its error."""
 
     numbers: list[Any]
@@ -50,8 +47,7 @@ class Settled:
     caveat: str | None = None
 
 
-@dataclass(frozen=True)
-class _Attempt:
+class _Attempt(NamedTuple):
     meaning: Meaning
     balls: Arithmetic[Any]
     digits: int
@@ -202,7 +198,7 @@ def _in_doubt(request: Request, best: Settled | None) -> Settled:
         return Settled(numbers, [math.inf] * len(numbers), WIDE_DIGITS, caveat)
     pairs = zip(best.numbers, best.errors, strict=True)
     number, error = max((x, e) for x, e in pairs if e > TOLERANCE * abs(x))
-    return replace(best, caveat=f"rounding may have moved {number:.10g} by {error:.2g}, and {why}")
+    return best._replace(caveat=f"rounding may have moved {number:.10g} by {error:.2g}, and {why}")
 
 
 def _raise_fault(request: Request, digits: int) -> list[float]:

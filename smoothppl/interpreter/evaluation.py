@@ -108,8 +108,9 @@ def gradient(
     warn_unless_total(program)
     eta = inputs.eta_from(eta)
     request = _request(program, params, trace_for(program, trace, seed), eta, digits, gradient=True)
-    found = _settled(request, _denotation(program, eta))
-    if eta is None and request.theta:
+    guards: list[Any] = []
+    found = _settled(request, _denotation(program, eta, guards))
+    if eta is None and request.theta and (program.rolled or any(map(_may_be_zero, guards))):
         _warn_of_ties(request)
     return inputs.by_name(program, found.numbers)
 
@@ -151,22 +152,43 @@ def _named(program: Program, theta: Sequence[Any]) -> dict[str, Any]:
     return {param.name: x for param, x in zip(program.elements, theta, strict=True)}
 
 
-def _denotation(program: Program, eta: float | None) -> Meaning | None:
-    """None for a program with a long `sum`, which runs as a graph, with arrays for its rows."""
+def _denotation(
+    program: Program, eta: float | None, guards: list[Any] | None = None
+) -> Meaning | None:
+    """None for a program with a long `sum`, which runs as a graph, with arrays for its rows.
+
+    The exact semantics notes each guard that it meets in `guards`.
+    """
     if program.rolled:
         return None
 
     def meaning(numbers: Arithmetic[Any], theta: Sequence[Any], trace: Sequence[Any]) -> Any:
+        numbers = numbers if guards is None else _noting(numbers, guards)
         given = derivation_of(program), numbers, _named(program, theta), trace
         return denote(*given) if eta is None else smooth(*given, eta)
 
     return meaning
 
 
+def _noting(numbers: Arithmetic[Any], guards: list[Any]) -> Arithmetic[Any]:
+    def select(guard: Any, below: Any, otherwise: Any) -> Any:
+        guards.append(guard)
+        return numbers.select(guard, below, otherwise)
+
+    return Arithmetic(numbers.lift, {**numbers.operations, "select": select})
+
+
 def _weighed(program: Program, trace: Sequence[float]) -> Outcome:
     """The weight that reduction would give: every run takes its samples in the trace's order."""
     logs = [d.log_density(s) for d, s in zip(trace_of(program), trace, strict=True)]
     return Outcome(None, -math.inf if -math.inf in logs else sum(logs, 0.0), None)
+
+
+def _may_be_zero(guard: Any) -> bool:
+    from smoothppl.semantics.differentiation import unboxed
+
+    ball = unboxed(guard)
+    return ball is not guard and abs(ball.centre) <= ball.radius  # without a box, it cannot move
 
 
 def _warn_of_ties(request: Request) -> None:

@@ -26,6 +26,8 @@ DEFAULT_SAMPLES = 100_000
 _SAMPLING_WORK, _FEWEST_SAMPLES = 1e10, 400  # by default, a program with much data draws fewer
 _SHORT_LOOPS = 50_000  # up to this for one sample, a loop is written out, for quadrature's sake
 
+_HEAVY, _MEANLESS = 0.45, 0.75  # tail indices that suggest no variance, and no mean
+
 _CUT_OFF = "the result depends on a cut-off call"
 
 Progress = Callable[[int, int], None]
@@ -185,12 +187,12 @@ def estimate(
     usual = min(max(int(_SAMPLING_WORK / work_of(graph)), _FEWEST_SAMPLES), DEFAULT_SAMPLES)
     count = samples or (usual if graph.loops else DEFAULT_SAMPLES)
     found, tail = _by_sampling(graph, theta, eta, count, seed, engine, progress)
-    if tail > 0.75 and not shown.has_moment(1):
+    if tail > _MEANLESS and not shown.has_moment(1):
         raise existence.no_mean(graph)
     missed = 0.0
     if shown.has_moment(2) and found.samples == count and not found.caveat:
-        search = missed_mass if samples else by_importance
-        aimed = search(flat, theta, eta, seed, found.error, count)
+        given = flat, theta, eta, seed, found.error, count
+        aimed = missed_mass(*given) if samples else by_importance(*given, is_heavy=tail > _HEAVY)
         if isinstance(aimed, Weighted):
             found, tail = replace(found, value=aimed.value, error=aimed.error), 0.0
         missed = aimed.missed if isinstance(aimed, Weighted) else aimed
@@ -232,7 +234,7 @@ def _with_doubts(found: Expectation, tail: float, missed: float) -> Expectation:
     if found.error == 0:
         caveat = f"all {count:,} samples gave one value; a rarer event would not have been seen"
         return replace(found, error=max(max(abs(found.value), 1.0) / count, missed), caveat=caveat)
-    if tail > 0.45:
+    if tail > _HEAVY:
         caveat = "a few very large samples dominate the variance, so the error may be far larger"
         return replace(found, error=max(found.error, missed), caveat=caveat)
     if missed > found.error:

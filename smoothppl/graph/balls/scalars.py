@@ -7,17 +7,63 @@ if the prime happens to divide the numerator of a number that is within rounding
 """
 
 import functools
-import hashlib
 import math
 import sys
 from collections.abc import Callable
 from typing import Any
 
-from smoothppl.graph.balls.arithmetic import Ball, Format, holds_zero, on_balls
+from smoothppl.graph.balls.arithmetic import Ball, Format, holds_zero, on_balls, through_product
 from smoothppl.semantics.numbers import FLOATS, LARGEST_EXPONENT, Arithmetic, precise
 
+
+class _OfFloats(Ball):
+    __slots__ = ("negates",)  # set by `neg`, so that x − x is seen to be exactly 0
+
+
+def _float_balls() -> Arithmetic[Any]:
+    """The general rules, with a short way through the usual sum and product, for speed."""
+    unit, least, most = sys.float_info.epsilon, sys.float_info.min / sys.float_info.epsilon, 1e300
+    general = on_balls(Format(FLOATS, unit, math.ulp(0.0)), _OfFloats)
+    zero, rules = general.constant(0.0), general.operations
+    ball = type(zero)
+
+    def add(x: Any, y: Any) -> Any:
+        a, b = x.centre, y.centre
+        if not (b or y.radius):
+            return x
+        if not (a or x.radius):
+            return y
+        if least < (size := abs(centre := a + b)) < most and (x.radius or y.radius):
+            return ball(centre, x.radius + y.radius + unit * size)
+        cancels = getattr(x, "negates", None) is y or getattr(y, "negates", None) is x
+        return zero if cancels and x.radius + size < most else rules["add"](x, y)
+
+    def mul(x: Any, y: Any) -> Any:
+        a, b = x.centre, y.centre
+        if least < (size := abs(centre := a * b)) < most:
+            return ball(centre, through_product(abs(a), x.radius, abs(b), y.radius) + unit * size)
+        return rules["mul"](x, y)
+
+    def neg(x: Any) -> Any:
+        negated = ball(-x.centre, x.radius)
+        negated.negates = x
+        return negated
+
+    def select(guard: Any, below: Any, otherwise: Any) -> Any:
+        if guard.radius < abs(guard.centre):
+            return below if guard.centre < 0 else otherwise
+        return rules["select"](guard, below, otherwise)
+
+    def chain(weight: Any, slope: Any) -> Any:
+        return mul(weight, slope) if weight.centre or weight.radius else zero
+
+    ball.__add__ = add
+    quick = {"add": add, "mul": mul, "neg": neg, "select": select, "chain": chain}
+    return Arithmetic(lambda value: ball(float(value), 0.0), {**rules, **quick})
+
+
 # Like `FLOATS`, it raises OverflowError where a centre leaves the range of floats.
-FLOAT_BALLS = on_balls(Format(FLOATS, sys.float_info.epsilon, 2.0**-1074))
+FLOAT_BALLS = _float_balls()
 
 _PRIME = 2**255 - 19
 
@@ -40,6 +86,8 @@ def _is_tie(guard: Ball) -> bool:
 
 
 def _arbitrary(*key: object) -> int:
+    import hashlib
+
     return int.from_bytes(hashlib.sha256(repr(key).encode()).digest(), "big") % _PRIME
 
 

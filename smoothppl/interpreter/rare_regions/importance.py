@@ -53,8 +53,14 @@ def by_importance(
     seed: int,
     error: float | None,
     count: int,
+    *,
+    is_heavy: bool = False,
 ) -> Weighted | float:
-    """The mean, if a small region matters and can be aimed at; and otherwise `missed_mass`."""
+    """The mean, if a small region matters and can be aimed at; and otherwise `missed_mass`.
+
+    `error` is that of `count` plain draws, if they were made, and `is_heavy` says that a few of
+    them dominated it.
+    """
     with np.errstate(all="ignore"):
         if (land := _landscape(graph, theta, eta, seed)) is None:
             return 0.0
@@ -65,7 +71,8 @@ def by_importance(
         for rounds_left in range(_ROUNDS * can_aim, -1, -1):
             particles = search(land, proposal.log_ratio, deviation, seed)
             outlying = particles.mass_beyond(_OUTLYING * deviation)
-            if not rounds_left or outlying <= deviation / math.sqrt(count) / 2:
+            bearable = 0.0 if is_heavy and not found else deviation / math.sqrt(count) / 2
+            if not rounds_left or outlying <= bearable:
                 break
             proposal.add(particles.points[particles.terms > _OUTLYING * deviation], random)
             if (aimed := _sampled(land, proposal, count, random)) is None:
