@@ -58,7 +58,7 @@ def _prize(choices: Choices, count: int, draw: str, guard: str, chance: float) -
     return KnownMean(_bound(count, draw, f"if {guard} then {prize} else 0"), prize * chance)
 
 
-def _normal_below(x: float) -> float:
+def normal_below(x: float) -> float:
     return math.erfc(-x / math.sqrt(2)) / 2
 
 
@@ -170,7 +170,7 @@ def _box(choices: Choices, count: int) -> KnownMean:
         f"{x - half} < v{i} - {factor * m} * ({along}) < {x + half}"
         for i, (x, m) in enumerate(zip(centre, mirror, strict=True))
     )
-    chance = math.prod(_normal_below(x + half) - _normal_below(x - half) for x in centre)
+    chance = math.prod(normal_below(x + half) - normal_below(x - half) for x in centre)
     return _prize(choices, count, "normal", " && ".join(sides), chance)
 
 
@@ -181,7 +181,7 @@ def _far_tail(choices: Choices, count: int) -> KnownMean:
     if choices.chance(0.5):
         z = choices.between(0, 6)
         guard = f"{total} > {z * math.sqrt(count)}"
-        return _prize(choices, count, "normal", guard, _normal_below(-z))
+        return _prize(choices, count, "normal", guard, normal_below(-z))
     limit = count * _size(choices, 0.003, 8)
     sign, chance = ("<", special.gammainc) if limit < count else (">", special.gammaincc)
     guard = f"{total} {sign} {limit}"
@@ -227,7 +227,7 @@ def known_means(counts: Sequence[int] = range(1, 7)) -> Recipe[KnownMean]:
         if kind == 3:
             return KnownMean(f"{first} * {second}", a.mean * b.mean, moments)
         z = choices.between(-3, 3)
-        mean = _normal_below(z) * a.mean + _normal_below(-z) * b.mean
+        mean = normal_below(z) * a.mean + normal_below(-z) * b.mean
         return KnownMean(f"if sample normal < {z} then {first} else {second}", mean, moments)
 
     return recipe
