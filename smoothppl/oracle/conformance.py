@@ -11,6 +11,7 @@ from typing import Any
 
 from smoothppl.interpreter import inputs
 from smoothppl.oracle.backends import Backend, CallableBackend, CommandBackend
+from smoothppl.oracle.chosen_questions import Replay, cases_of_program, replayed, requests_in
 from smoothppl.oracle.coverage import MIN_ANSWERED, Coverage
 from smoothppl.oracle.expected import RightAnswer, difference, outcomes
 from smoothppl.oracle.protocol import OFFERS, BackendError, Greeting, greeting_of, request_text
@@ -18,7 +19,6 @@ from smoothppl.oracle.question_order import DEEPEST, Judged, cases_for
 from smoothppl.oracle.questions import Question, depth
 from smoothppl.oracle.report import Conformance, Failure
 from smoothppl.oracle.rounding import UnfairError
-from smoothppl.oracle.selection import Replay, cases_of_program, replayed, requests_in
 from smoothppl.oracle.simplification import shrink
 from smoothppl.oracle.term_formats import one_number
 from smoothppl.syntax.errors import InputError
