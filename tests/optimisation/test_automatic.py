@@ -96,6 +96,22 @@ def test_it_leaves_a_saddle():
     assert abs(run.theta) == pytest.approx(math.sqrt(2.9))
 
 
+def test_it_finds_a_valley_across_a_plateau():
+    t = np.linspace(0, 3000, 30)
+    run = solved(
+        """param top : pos; param rate : pos; param middle : real;
+        sum i in 0..30 of (y[i] - top * sigmoid(rate * (t[i] - middle)))^2""",
+        t=t,
+        y=5e4 * stats.logistic.cdf(0.004 * (t - 1400)),
+    )
+    assert run.theta == pytest.approx([5e4, 0.004, 1400])
+
+
+def test_on_a_plateau_it_cannot_tell():
+    run = solved("param t : real = 5; exp(-exp(1000 * t)) + exp(-exp(1000 * (10 - t)))")
+    assert (run.converged, "plateau" in run.reason) == (None, True)
+
+
 def test_a_count_that_lies_on_its_guard_is_not_blended_half_and_half():
     run = solved("""param t : real;
         t^2 + (if (sum i in 0..5 of sample bernoulli(sigmoid t)) < 3 then 5 else 0)""")

@@ -149,7 +149,8 @@ def test_a_step_whose_intermediates_overflow_is_taken_all_the_same(engine):
 
 def test_a_run_that_keeps_overflowing_says_why_it_is_slow():
     with pytest.warns(sp.ProgramWarning, match="wide arithmetic"):
-        sp.optimise(sp.parse("param t : real = 2000; log(exp t * exp t + t + exp t)"), steps=101, batch=1)
+        text = "param t : real = 2000; log(exp t * exp t + t + exp t)"
+        sp.optimise(sp.parse(text), steps=101, batch=1)
 
 
 @pytest.mark.filterwarnings("ignore::smoothppl.ProgramWarning")

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from smoothppl.graph.draws import Floats
-from smoothppl.optimisation.automatic.problem import Problem
+from smoothppl.graph.jumps import Kind
+from smoothppl.optimisation.automatic.problem import SECOND, Problem
 from smoothppl.optimisation.automatic.stages import Stage, difference
 
-MOST_PROBED = 12  # parameters, for `polish`
+MOST_PROBED = 12  # parameters, for the checks that take one at a time
+_MAGNITUDES, _SCAN_SECONDS = 65, 0.2
 _SUSPECTS = 12
 _SWEEPS, _SECONDS = 40, 6.0
 
@@ -22,7 +24,9 @@ def polish(problem: Problem, x: Floats, stage: Stage) -> tuple[Floats, bool]:
     """
     is_alone = bool(problem.unseen_jumps) or stage.is_wild
     evidence, seconds = (1.5, 0.1) if is_alone else (3, 0.03)
-    sample = problem.fresh(problem.count_for(seconds / problem.size, 256, 2**19))
+    sample = problem.fresh(
+        problem.count_for(seconds / problem.size, 256, 2**21 if is_alone else 2**19)
+    )
     here, deadline = problem.exact(x, sample), problem.seconds + _SECONDS
     reach = np.maximum(stage.scales.probe, abs(x - problem.origin) / 20)
     reach = np.minimum(reach, problem.box.stride / 4)
@@ -65,6 +69,52 @@ def polish(problem: Problem, x: Floats, stage: Stage) -> tuple[Floats, bool]:
         if problem.seconds > deadline or problem.escaped(x).any():
             break
     return x, False
+
+
+def scanned(problem: Problem, x: Floats) -> Floats:
+    """`x`, with each parameter in turn at the best dip of a scan over all its magnitudes.
+
+    This finds a valley across a plateau, where no gradient leads to it.
+    """
+    sample = problem.fresh(problem.count_for(2e-5, 16, 256))
+    affordable = min(
+        _SCAN_SECONDS * SECOND / (len(sample) * problem.sample_work),
+        (problem.budget - problem.steps) / 8,
+    )
+    if (count := min(int(affordable / problem.size / 4), _MAGNITUDES)) < 9:
+        return x
+    sizes, best = np.geomspace(1e-8, 1e8, count), float(problem.exact(x, sample).mean())
+    for _ in range(min(problem.size, 2)):
+        for index in range(problem.size):
+            places = np.log(sizes) if problem.positive[index] else np.append(-sizes[::-1], sizes)
+            if problem.bounded[index]:
+                places = np.linspace(problem.box.low[index], problem.box.high[index], count)
+            points = np.where(np.arange(problem.size) == index, places[:, None], x)
+            values = np.array([problem.exact(point, sample).mean() for point in points])
+            dips = np.where((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))[0] + 1
+            if len(dips) and values[dips].min() < best - 1e-9 * abs(values[dips].min()):
+                x, best = points[dips[np.argmin(values[dips])]], values[dips].min()
+    return x
+
+
+def stranded(problem: Problem, x: Floats) -> int | None:
+    """A parameter on a plateau: the program uses it, but its value here makes no difference.
+
+    Corners with no draws make level optima, such as the median of two numbers. Those do not count.
+    """
+    if problem.size > MOST_PROBED or (problem.of_kind(Kind.CORNER) and not problem.is_random):
+        return None
+    sample = problem.fresh(problem.count_for(0.001, 16, 2**14))
+    here, travel = problem.exact(x, sample), x - problem.origin
+    reach = np.where(problem.positive, 0.1, np.maximum(abs(x), abs(travel)) / 10)
+    used = {int(node.value) for node in problem.graph.nodes if node.op == "param"}
+    for index in sorted(used):
+        move = reach * (np.arange(problem.size) == index)
+        if move.any() and not (problem.positive[index] and travel[index] < 0):
+            sides = (problem.exact(problem.box.clip(x + way * move), sample) for way in (-1, 1))
+            if all(np.array_equal(side, here) for side in sides):
+                return index
+    return None
 
 
 def runaway(problem: Problem, x: Floats, stage: Stage) -> tuple[int, bool] | None:

@@ -11,7 +11,7 @@ import numpy as np
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.jumps import Kind
 from smoothppl.optimisation.automatic import quasi_newton
-from smoothppl.optimisation.automatic.exact_checks import MOST_PROBED, runaway
+from smoothppl.optimisation.automatic.exact_checks import MOST_PROBED, runaway, scanned
 from smoothppl.optimisation.automatic.problem import Problem
 from smoothppl.optimisation.automatic.small_steps import LEGS, Gait, Walker
 from smoothppl.optimisation.automatic.stages import Stage, begin, difference, is_stationary, settle
@@ -73,6 +73,8 @@ def race(
 
     for attempt in _attempts(problem, walker, starts, entrants, widely):
         enter(attempt)
+        if problem.steps > problem.budget / 2:
+            break
     problem.is_leading = True
     return entrants
 
@@ -95,6 +97,10 @@ def _attempts(
         yield partial(_descent, problem, start, 0.5)
     if not widely:
         return
+    if problem.size <= MOST_PROBED:
+        for centre in problem.origin, entrants[0].x:
+            if (start := scanned(problem, centre)) is not centre:
+                yield partial(_descent, problem, start, 0.25)
     random, first = np.random.default_rng(problem.seed), entrants[0].stage
     restarts_until = max(problem.seconds + _RESTARTS_UNTIL / 2, _RESTARTS_UNTIL)
     for turn in range(_RESTARTS):

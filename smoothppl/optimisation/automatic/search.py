@@ -148,6 +148,9 @@ class Search:
                 f"the jump{at(span)} cannot be smoothed, because a branch is undefined beyond it, "
                 "so the gradient does not see it"
             )
+        if widely and (flat := exact_checks.stranded(problem, x)) is not None:
+            name = problem.graph.params[flat].name
+            return None, f"`{name}` makes no difference here, so this may be only a plateau"
         if is_polished and (x is not was or not self._is_settled(stage)):
             return True, "no step along any parameter improves the exact objective"
         if self._is_settled(stage):
