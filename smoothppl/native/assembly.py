@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from smoothppl.graph.draws import Floats, check_stream, round_keys
 from smoothppl.graph.nodes import Graph
-from smoothppl.native.crew import Job, crew, interruptibly, loop_routine
+from smoothppl.native.crew import LoopRecord, crew, interruptibly, loop_routine
 from smoothppl.native.fusion import Call, fuse
 from smoothppl.native.ir import LANES
 from smoothppl.native.loops import RowLoop, Step, steps_in_order
@@ -102,7 +102,9 @@ def assemble(graph: Graph, smoothed: bool, purpose: Purpose, free: int) -> Assem
             inside = step.in_frame | step.in_sums
             script = allocator.address(script_of(run_of(run, inside) for run in step.runs))
             sums = place[next(iter(step.in_sums))]
-            job = Job(script, step.rows, step.chunk, step.block, step.chunks, sums, step.sums_size)
+            job = LoopRecord(
+                script, step.rows, step.chunk, step.block, step.chunks, sums, step.sums_size
+            )
             return *loop_routine(), [job]
         if step[0].shape is COLUMN:
             return routines[COLUMN], fused, [[place[c.result], local[c.result]] for c in step]

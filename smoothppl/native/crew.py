@@ -30,7 +30,7 @@ _CORES = threading.Lock()
 _GO, _DONE = 0, WORD
 
 
-class Job(NamedTuple, Generic[T]):
+class LoopRecord(NamedTuple, Generic[T]):
     """A loop, as the row of 32-bit words that a script holds for it."""
 
     script: T  # the place of the address of the script for one block
@@ -44,7 +44,7 @@ class Job(NamedTuple, Generic[T]):
 
 @functools.cache
 def loop_routine() -> tuple[Routine, Code]:
-    """The routine whose rows are `Job`s."""
+    """The routine whose rows are `LoopRecord`s."""
     taking, routine = _take_chunks(), Routine("loop")
     memory, job_at = routine.memory, routine.arguments[0]
     job = _job(job_at)
@@ -67,13 +67,13 @@ def loop_routine() -> tuple[Routine, Code]:
     return routine, compile_functions([taking, routine, _help(taking)])
 
 
-def _job(place: Value) -> Job[Value]:
-    count = len(Job._fields)
-    return Job(*(place.at(4 * i).load("i32").cast("zext", "i64") for i in range(count)))
+def _job(place: Value) -> LoopRecord[Value]:
+    count = len(LoopRecord._fields)
+    return LoopRecord(*(place.at(4 * i).load("i32").cast("zext", "i64") for i in range(count)))
 
 
 @contextmanager
-def _each_helper(routine: Routine, job: Job[Value]) -> Iterator[Value]:
+def _each_helper(routine: Routine, job: LoopRecord[Value]) -> Iterator[Value]:
     helpers = _least(routine.memory.at(Header.HELPERS).load("i64"), job.chunks - 1)
     with routine.when(helpers > 0), routine.count(helpers) as number:
         yield routine.memory.at(Header.LOCKS).load("ptr").at(number * (2 * WORD))

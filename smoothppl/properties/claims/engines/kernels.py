@@ -120,6 +120,11 @@ def _everything(rows: int) -> DataProgram:
     witnesses=(
         functools.partial(_everything, 5),
         lambda: on_data("if t < 0 then sum i in 0..n of log (x[i] * z) else z", x=[1, -1]),
+        lambda: on_data(
+            "sum i in 0..n of log (x[i] * exp t + p[i] * exp s) + log (x[i] * (x[i] * exp z))",
+            x=[1, -0.25],
+            p=[0.5, 2],
+        ),
     ),
     controls=_controls(_arrays),
 )

@@ -62,7 +62,7 @@ _TERMS = (*_FORMULAS, *_LIMITS)
 
 
 @dataclass(frozen=True, repr=False)
-class Formula:
+class HardTerm:
     term: str
     points: tuple[float, ...]
 
@@ -74,16 +74,16 @@ class Formula:
         return f"param x : real; {self.term}\n# at x = {', '.join(map(repr, self.points))}"
 
 
-def _listed(index: int) -> Formula:
+def _listed(index: int) -> HardTerm:
     """Each formula in turn, and then again at points a little nearer to 0."""
     again, place = divmod(index, len(_TERMS))
     term = _TERMS[place]
     if term in _LIMITS:
-        return Formula(term, _LIMITS[term][:1])
-    return Formula(term, tuple(x / (1 + again / 64) for x in _FORMULAS[term]))
+        return HardTerm(term, _LIMITS[term][:1])
+    return HardTerm(term, tuple(x / (1 + again / 64) for x in _FORMULAS[term]))
 
 
-def _on_arrays(formula: Formula, x: float) -> list[float]:
+def _on_arrays(formula: HardTerm, x: float) -> list[float]:
     import numpy as np
 
     from smoothppl.graph.array_engine import on_arrays
@@ -101,13 +101,13 @@ def _kernel_of_all() -> Any:
     return Kernel(graph_of(program), smoothed=False, gradient=True)
 
 
-def _natively(formula: Formula, x: float) -> list[float]:
+def _natively(formula: HardTerm, x: float) -> list[float]:
     count, place = len(_TERMS), _TERMS.index(formula.term)
     slopes = _kernel_of_all().sample([1] * count + [x] * count, 0, 0, range(1)).gradients[0]
     return [slopes[place], slopes[count + place]]
 
 
-def _as_written(formula: Formula, x: float) -> list[float]:
+def _as_written(formula: HardTerm, x: float) -> list[float]:
     import numpy as np
 
     from smoothppl.graph.execution import node_values
@@ -118,10 +118,10 @@ def _as_written(formula: Formula, x: float) -> list[float]:
     return [value, _on_arrays(formula, x)[1]]
 
 
-def _accurate(formula: Formula, *engines: Callable[[Formula, float], list[float]]) -> Verdict:
+def _accurate(formula: HardTerm, *engines: Callable[[HardTerm, float], list[float]]) -> Verdict:
     graph: Graph = graph_of(formula.program)
     if formula.term in _LIMITS:
-        graph = graph_of(Formula(_LIMITS[formula.term][1], ()).program)
+        graph = graph_of(HardTerm(_LIMITS[formula.term][1], ()).program)
     verdicts = []
     for x in formula.points:
         # Enough digits for 1 + exp(−3|x|), and for 1 + x.
@@ -143,11 +143,11 @@ def _accurate(formula: Formula, *engines: Callable[[Formula, float], list[float]
     controls=[
         Control(
             f"`{term}` is as accurate as it is written",
-            functools.partial(Formula, term, (x,)),
+            functools.partial(HardTerm, term, (x,)),
             lambda formula: _accurate(formula, _as_written),
         )
         for term, x in (("log (1 - sigmoid x)", 36.0), ("expm1 x", 3e-13), ("softplus x", 1200.0))
     ],
 )
-def stable_floats(formula: Formula) -> Verdict:
+def stable_floats(formula: HardTerm) -> Verdict:
     return _accurate(formula, _on_arrays, _natively)
