@@ -27,7 +27,7 @@ FAULTS = (
     _fault(
         "uniform-width",
         "`sample uniform(a, b)` between constants has the width b",
-        "sampling",
+        "sample_forms",
         "Const(high.value - low.value, span=at)",
         "Const(high.value, span=at)",
         "sugar",

@@ -29,7 +29,7 @@ from smoothppl.syntax.surface.forms import (
     while_defining,
 )
 from smoothppl.syntax.surface.rows import Roller
-from smoothppl.syntax.surface.sampling import draw
+from smoothppl.syntax.surface.sample_forms import draw
 from smoothppl.syntax.terms import Const, Param, Prim, Sample, Term, Transform, Var
 
 # a ∘ b is `primitive a b`, or `primitive a (inner b)`.

@@ -27,7 +27,7 @@ CONSTANT_SORTS = ("label", "count", "shape")
 
 
 @dataclass(frozen=True)
-class Formula:
+class Textbook:
     """`value(mp, *arguments)` is None, or not a finite real, where the function is not defined.
 
     The prelude is within `relative` of it, plus `absolute` for the rounding of its constants.
@@ -40,17 +40,17 @@ class Formula:
     written: str = ""  # with {} for each argument, if it is not `name(arguments)`
 
 
-def _log_density(sorts: str, density: Callable[..., Any]) -> Formula:
-    return Formula(sorts, lambda mp, *x: mp.log(density(mp, *x) or 0), absolute=1e-12)
+def _log_density(sorts: str, density: Callable[..., Any]) -> Textbook:
+    return Textbook(sorts, lambda mp, *x: mp.log(density(mp, *x) or 0), absolute=1e-12)
 
 
-def _located(standard: Callable[..., Any]) -> Formula:
+def _located(standard: Callable[..., Any]) -> Textbook:
     return _log_density(
         "real real scale", lambda mp, x, m, s: s > 0 and standard(mp, (x - m) / s) / s
     )
 
 
-def _half(standard: Callable[..., Any]) -> Formula:
+def _half(standard: Callable[..., Any]) -> Textbook:
     def density(mp: Any, x: Any, s: Any) -> Any:
         return x >= 0 and s > 0 and 2 * standard(mp, x / s) / s
 
@@ -98,30 +98,32 @@ def _log_cdf(mp: Any, z: Any) -> Any:
     return mp.log(mp.ncdf(z)) if z < 0 else mp.log1p(-mp.ncdf(-z))
 
 
-def _fitted(of: Callable[..., Any]) -> Formula:
+def _fitted(of: Callable[..., Any]) -> Textbook:
     def value(mp: Any, x: Any, m: Any, s: Any) -> Any:
         return of(mp, (x - m) / s) if s > 0 else None
 
-    return Formula("near near scale", value, relative=1e-6)
+    return Textbook("near near scale", value, relative=1e-6)
 
 
 FORMULAS = {
-    "abs": Formula("real", lambda mp, x: abs(x)),
-    "min": Formula("real real", lambda mp, a, b: min(a, b)),
-    "max": Formula("real real", lambda mp, a, b: max(a, b)),
-    "clip": Formula(
+    "abs": Textbook("real", lambda mp, x: abs(x)),
+    "min": Textbook("real real", lambda mp, a, b: min(a, b)),
+    "max": Textbook("real real", lambda mp, a, b: max(a, b)),
+    "clip": Textbook(
         "real count shape", lambda mp, x, a, b: sorted((x, a, b))[1] if a <= b else None
     ),
-    "sigmoid": Formula("real", lambda mp, x: mp.sigmoid(x)),
-    "softplus": Formula("real", lambda mp, x: mp.log1p(mp.exp(x))),
-    "tanh": Formula("real", lambda mp, x: mp.tanh(x)),
-    "logit": Formula("unit", lambda mp, p: mp.log(p / (1 - p))),
-    "log1p": Formula("real", lambda mp, x: mp.log1p(x)),
-    "expm1": Formula("real", lambda mp, x: mp.expm1(x)),
-    "log_sum_exp": Formula("real real", lambda mp, a, b: max(a, b) + mp.log1p(mp.exp(-abs(a - b)))),
-    "sqrt": Formula("positive", lambda mp, x: mp.sqrt(x) if x > 0 else None),
-    "power": Formula("positive near", lambda mp, x, r: x**r if x > 0 else None, written="{}^{}"),
-    "normal_pdf": Formula(
+    "sigmoid": Textbook("real", lambda mp, x: mp.sigmoid(x)),
+    "softplus": Textbook("real", lambda mp, x: mp.log1p(mp.exp(x))),
+    "tanh": Textbook("real", lambda mp, x: mp.tanh(x)),
+    "logit": Textbook("unit", lambda mp, p: mp.log(p / (1 - p))),
+    "log1p": Textbook("real", lambda mp, x: mp.log1p(x)),
+    "expm1": Textbook("real", lambda mp, x: mp.expm1(x)),
+    "log_sum_exp": Textbook(
+        "real real", lambda mp, a, b: max(a, b) + mp.log1p(mp.exp(-abs(a - b)))
+    ),
+    "sqrt": Textbook("positive", lambda mp, x: mp.sqrt(x) if x > 0 else None),
+    "power": Textbook("positive near", lambda mp, x, r: x**r if x > 0 else None, written="{}^{}"),
+    "normal_pdf": Textbook(
         "near near scale", lambda mp, x, m, s: mp.npdf(x, m, s) if s > 0 else None
     ),
     "normal_cdf": _fitted(lambda mp, z: mp.ncdf(z)),
@@ -146,6 +148,6 @@ FORMULAS = {
     "bernoulli_logpmf": _log_density(
         "label unit", lambda mp, y, p: _binomial(mp, y, 1, p) / mp.binomial(1, y)
     ),
-    "bernoulli_logit_logpmf": Formula("label real", _bernoulli_logit),
+    "bernoulli_logit_logpmf": Textbook("label real", _bernoulli_logit),
     "binomial_logpmf": _log_density("count count unit", _binomial),
 }

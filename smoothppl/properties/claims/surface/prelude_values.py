@@ -14,7 +14,7 @@ from smoothppl.properties.claims.surface.prelude_formulas import (
     CONSTANT_SORTS,
     FORMULAS,
     VALUES,
-    Formula,
+    Textbook,
 )
 from smoothppl.properties.generation.choices import Choices
 from smoothppl.properties.statements import Control, Verdict, claim, held, refuted
@@ -65,7 +65,7 @@ def _context() -> Any:
     return context
 
 
-def _reference(formula: Formula, point: list[Any]) -> Any:
+def _reference(formula: Textbook, point: list[Any]) -> Any:
     """None where the function is not defined."""
     mp = _context()
     try:
@@ -75,7 +75,7 @@ def _reference(formula: Formula, point: list[Any]) -> Any:
     return value if isinstance(value, mp.mpf) and mp.isfinite(value) else None
 
 
-def _slope(formula: Formula, point: list[Any], k: int) -> Any:
+def _slope(formula: Textbook, point: list[Any], k: int) -> Any:
     """The derivative in argument k, or None at an edge or a kink."""
     h = _STEP * (abs(point[k]) or 1)
     below, here, above = (
@@ -86,7 +86,7 @@ def _slope(formula: Formula, point: list[Any], k: int) -> Any:
     return (above - below) / (2 * h) if abs(above - below) > 1e-100 * abs(here) else None
 
 
-def _is_the_formula(call: PreludeCall, formula: Formula) -> Verdict:
+def _is_the_formula(call: PreludeCall, formula: Textbook) -> Verdict:
     point = [_context().mpf(x) for x in call.arguments]
     wanted = _reference(formula, point)
     slopes = {
@@ -153,7 +153,7 @@ _EDGES = (-1.0, 0.0, 0.5, 1.0, 2.0)
 _CHECKED = [name for name in FORMULAS if name not in ("sqrt", "power")]
 
 
-def _refuses_just_the_outside(name: str, formula: Formula) -> Verdict:
+def _refuses_just_the_outside(name: str, formula: Textbook) -> Verdict:
     sorts = formula.sorts.split()
     grids = [(0.5,) if sort in ("real", "near") and sorts[1:] else _EDGES for sort in sorts]
     for arguments in itertools.product(*grids):
