@@ -4,27 +4,26 @@ On any trace, the value of a model's ELBO is log p − log q at the guide's draw
 the importance ratio, so the exact program gives the ratios as it stands.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.execution import wide_value
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.native.kernel import Kernel
-from smoothppl.posteriors.pareto import Weights, smoothed_weights
+from smoothppl.posteriors.pareto import ImportanceWeights, smoothed_weights
 from smoothppl.posteriors.proposals import Component, adapted_sample, around_guide
-from smoothppl.posteriors.scouting import resampled
+from smoothppl.posteriors.tempering import resampled
 from smoothppl.syntax.errors import DomainError
 
 DRAWS = 4000
 _FEWEST = 1000  # ratios in one round, however much data there is
 _ROUND_WORK = 1e9  # nodes
 ADAPTED = 200  # coordinates, at most: past that, no proposal comes closer than the guide
-_PIECE = 2**21  # numbers of traces that go to the kernel at once
 
 
 class ExactModel:
@@ -36,9 +35,13 @@ class ExactModel:
 
     def log_ratios(self, theta: Floats, traces: Floats) -> Floats:
         """log p − log q on each trace; −∞ where the model is undefined."""
-        pieces = np.array_split(traces, 1 + traces.size // _PIECE)
+        pieces = np.array_split(traces, 1 + len(traces) // (4 * self._kernel.piece))
         values = np.concatenate([self._kernel.evaluate(theta, piece).values for piece in pieces])
         return np.where(np.isfinite(values), values, -np.inf)
+
+    def log_density(self, theta: Floats, traces: Floats) -> Floats:
+        """log p at the guide's draw on each trace, up to a constant."""
+        return np.asarray(self.log_ratios(theta, traces) - np.square(traces).sum(axis=1) / 2)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Correction:
     """`traces` give `DRAWS` draws: the posterior's if `weights.usable`, else the guide's own."""
 
     traces: Floats
-    weights: Weights
+    weights: ImportanceWeights
     guide_khat: float
     guide_log_ratios: Floats
 
@@ -55,13 +58,14 @@ def corrected(
     exact: ExactModel,
     theta: Floats,
     others: Sequence[Floats],
+    allows: Callable[[Floats], NDArray[np.bool_]],
     rugged: bool,
     random: np.random.Generator,
 ) -> Correction:
     """`others` are clusters of traces at which the posterior may have mass that the guide lacks.
 
     Even ratios cannot show mass that the guide never reaches, so a `rugged` model always gets the
-    wider proposal.
+    wider proposal. Its draws are kept to the traces that `allows` accepts.
     """
     size = len(exact.graph.trace)
     count = int(np.clip(_ROUND_WORK / exact.work, _FEWEST, DRAWS))
@@ -76,8 +80,7 @@ def corrected(
     weights = own = smoothed_weights(log_ratios)
 
     def log_posterior(points: Floats) -> Floats:
-        log_guide = -(np.square(points).sum(axis=1) + size * math.log(2 * math.pi)) / 2
-        return np.asarray(exact.log_ratios(theta, points) + log_guide)
+        return np.where(allows(points), exact.log_density(theta, points), -np.inf)
 
     is_close = own.khat < 0.5 and own.effective > 0.8 * count
     if size <= ADAPTED and (rugged or len(others) > 1 or not is_close):

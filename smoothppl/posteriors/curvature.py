@@ -36,8 +36,11 @@ def whitened(size: int, count: int, random: np.random.Generator) -> Floats:
 
 def by_curvature(
     log_density: Callable[[Floats], tuple[Floats, Floats]], start: Gaussian, standard: Floats
-) -> Gaussian:
-    """`log_density` gives values and gradients at points. `standard` comes from `whitened`."""
+) -> tuple[Gaussian, float]:
+    """The Gaussian, and its ELBO up to a constant.
+
+    `log_density` gives values and gradients at points, and `standard` comes from `whitened`.
+    """
 
     def elbo(gaussian: Gaussian) -> tuple[float, Floats]:
         values, gradients = log_density(gaussian.points(standard))
@@ -52,7 +55,7 @@ def by_curvature(
             break
         best, (value, slopes) = narrower, trial
     if value == -np.inf:
-        return start
+        return start, value
     for _ in range(_STEPS):
         # By Stein's lemma, the gradient's covariance with the draw is the mean curvature.
         bend = -slopes.T @ standard / len(standard)
@@ -69,4 +72,4 @@ def by_curvature(
         best, gain, (value, slopes) = moved, trial[0] - value, trial
         if gain < _ENOUGH:
             break
-    return best
+    return best, value

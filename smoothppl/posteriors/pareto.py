@@ -18,7 +18,7 @@ _ROUNDING = 1e-9  # ratios that differ by less are equal
 
 
 @dataclass(frozen=True)
-class Weights:
+class ImportanceWeights:
     """`values` sum to 1."""
 
     values: Floats
@@ -39,11 +39,13 @@ class Weights:
         return self.reliable or self.effective >= 10 * FEWEST_EFFECTIVE
 
 
-def smoothed_weights(log_ratios: Floats) -> Weights:
+def smoothed_weights(log_ratios: Floats) -> ImportanceWeights:
     """The ratios, with the largest replaced by the quantiles of the fitted tail.
 
-    A log ratio may be −∞, but not all of them. Ratios with a flat top have no tail, and k̂ = 0.
+    A log ratio may be −∞. Ratios with a flat top have no tail, and k̂ = 0.
     """
+    if not np.isfinite(log_ratios.max()):
+        return ImportanceWeights(np.eye(1, len(log_ratios))[0], math.inf)
     ratios = np.exp(log_ratios - log_ratios.max())
     length = math.ceil(min(len(ratios) / 5, 3 * math.sqrt(len(ratios))))
     order = np.argsort(ratios)
@@ -58,7 +60,7 @@ def smoothed_weights(log_ratios: Floats) -> Weights:
         levels = np.log1p(-(np.arange(length) + 0.5) / length)
         with np.errstate(over="ignore"):
             ratios[tail] = np.minimum(threshold + scale * np.expm1(-khat * levels) / khat, 1.0)
-    return Weights(ratios / ratios.sum(), khat)
+    return ImportanceWeights(ratios / ratios.sum(), khat)
 
 
 def _quartile(length: int) -> int:

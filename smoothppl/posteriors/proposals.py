@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothppl.graph.draws import Floats
-from smoothppl.posteriors.pareto import Weights, smoothed_weights
+from smoothppl.posteriors.pareto import ImportanceWeights, smoothed_weights
 
 _TRAINING_ROUNDS, _KEPT_ROUNDS = 4, 4
 _GOOD_KHAT = 0.6
@@ -32,8 +32,9 @@ class Component:
         """With the points' moments. A few points cannot give a shape, and borrow the guide's."""
         count, size = points.shape
         centred = points - points.mean(axis=0)
-        scatter = centred.T @ centred + (size + 2) * np.eye(size)
-        return cls(points.mean(axis=0), _cholesky(scatter / (count + size + 2)))
+        borrowed = 1e-20 if count >= 3 * size + 20 else size + 2
+        scatter = centred.T @ centred + borrowed * np.eye(size)
+        return cls(points.mean(axis=0), _cholesky(scatter / (count + borrowed)))
 
     @property
     def freedom(self) -> float:
@@ -116,7 +117,7 @@ def adapted_sample(
     start: Sequence[Component],
     count: int,
     random: np.random.Generator,
-) -> tuple[Floats, Weights]:
+) -> tuple[Floats, ImportanceWeights]:
     """Weighted points. The proposal is first trained on other draws, `count` in each round.
 
     While k̂ is high, it is refitted and adds more points. None is thrown away, since trying again

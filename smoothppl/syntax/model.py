@@ -40,6 +40,7 @@ class Coordinate:
     slopes: tuple[str, ...]  # one for each parent
     centre: float
     width: float
+    bounded: bool  # on both sides, as a share or a change point is
 
 
 @dataclass(frozen=True, slots=True)

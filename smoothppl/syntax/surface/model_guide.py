@@ -30,6 +30,7 @@ class Element:
     variable: Var  # the coordinate, which the model's term has free
     centre: float
     width: float
+    bounded: bool
     chained: bool  # whether its prior mentions earlier elements of its own vector
     span: Span
 
@@ -111,10 +112,9 @@ class Guide:
             of("add", of("add", of("mul", Const(0.5), square), of("log", scale)), constant)
         )
         names = tuple(slope.name for slope in slopes.values())
+        outline = element.centre, element.width, element.bounded
         self.coordinates.append(
-            Coordinate(
-                location.name, scale.name, tuple(slopes), names, element.centre, element.width
-            )
+            Coordinate(location.name, scale.name, tuple(slopes), names, *outline)
         )
 
 

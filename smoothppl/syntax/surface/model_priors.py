@@ -55,7 +55,9 @@ class Priors:
 
         chained = any(f.text == name for a in tilde.arguments for f in subforms(a))
         centre, width = self._outline(tilde, inner)
-        element = Element(index, coordinate, centre, width, chained, at)
+        element = Element(
+            index, coordinate, centre, width, support in ("unit", "interval"), chained, at
+        )
         self.variables.setdefault(name, {})[index] = element
         if index is None and support in ("real", "positive"):
             self._typical[name] = centre if support == "real" else math.exp(min(centre, 700.0))

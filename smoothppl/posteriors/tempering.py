@@ -69,17 +69,6 @@ def clusters(points: Floats) -> list[Floats]:
     return sorted(found, key=len, reverse=True)
 
 
-def swapped(points: Floats, others: Floats) -> tuple[int, int] | None:
-    """Two coordinates that have moved between the clusters, the first to where the second was."""
-    here, there, reach = points.mean(axis=0), others.mean(axis=0), 3 * points.std(axis=0)
-    moved = abs(there - here) > reach
-    arrived = (abs(there[:, None] - here) < reach) & moved & moved[:, None]
-    if arrived.any(axis=1).sum() < 2:
-        return None
-    first, second = np.argwhere(arrived)[0]
-    return int(first), int(second)
-
-
 def _rise(ratios: Floats, most: float) -> float:
     """The largest rise of the power, up to `most`, that leaves enough effective points."""
     gaps = ratios[np.isfinite(ratios)] - ratios.max()
