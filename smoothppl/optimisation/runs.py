@@ -186,7 +186,7 @@ class Stopped(DomainError):
 
     def __str__(self) -> str:
         values = "; ".join(f"{name} = {shown(value)}" for name, value in self.params.items())
-        if self.run.step == 0:
+        if np.array_equal(self.run.theta, self.run.path[0]):
             return f"{super().__str__()}\nthe run stopped at its start: {values}"
         last = f"the last good parameters are those after step {self.run.step:,}"
         return f"{super().__str__()}\nthe run stopped; {last}: {values}"
