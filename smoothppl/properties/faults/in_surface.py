@@ -38,14 +38,14 @@ FAULTS = (
         "definitions",
         "reversed(range(depth - 1))",
         "reversed(range(depth - 2))",
-        "promises",
+        "sugar",
     ),
     _fault(
         "open-support",
         "0 is taken to be outside the support of an exponential",
-        "supports",
+        "prelude",
         "lambda x: x >= 0",
         "lambda x: x > 0",
-        "supports",
+        "prelude",
     ),
 )
