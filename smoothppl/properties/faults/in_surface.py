@@ -43,7 +43,7 @@ FAULTS = (
     _fault(
         "open-support",
         "0 is taken to be outside the support of an exponential",
-        "prelude",
+        "supports",
         "lambda x: x >= 0",
         "lambda x: x > 0",
         "prelude",
