@@ -9,28 +9,20 @@ from typing import Any
 from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.graph.quadrature.structure import used_samples
 from smoothppl.interpreter import existence, inputs, monte_carlo
-from smoothppl.interpreter.digits import Request, digits_for, settle
+from smoothppl.interpreter.digits import Request, settle
 from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
 from smoothppl.interpreter.integration import by_quadrature
 from smoothppl.interpreter.marked_terms import Truncation, support_fault, truncation_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
-from smoothppl.interpreter.rare_regions import Weighted, by_importance, missed_mass
+from smoothppl.interpreter.sampled_mean import Progress, by_sampling
 from smoothppl.syntax.errors import located
 from smoothppl.syntax.program import Program
 
-DEFAULT_SAMPLES = 100_000
-
-# Work is counted in evaluations of one node, in one row.
-_SAMPLING_WORK, _FEWEST_SAMPLES = 1e10, 400  # by default, a program with much data draws fewer
-_SHORT_LOOPS = 50_000  # up to this for one sample, a loop is written out, for quadrature's sake
-
-_HEAVY, _MEANLESS = 0.45, 0.75  # tail indices that suggest no variance, and no mean
-
+_SHORT_LOOPS = 50_000  # nodes times rows, up to which a loop is written out for quadrature
+_MEANLESS = 0.75  # a tail index that suggests that there is no mean
 _CUT_OFF = "the result depends on a cut-off call"
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,8 +41,8 @@ class Expectation:
     seed: int | None = None
     caveat: str | None = None
     cut_off: Truncation | None = None
-    gradient: dict[str, Any] | None = field(default=None, hash=False)
-    gradient_error: dict[str, Any] | None = field(default=None, hash=False)
+    gradient: dict[str, Any] | None = field(default=None, compare=False)
+    gradient_error: dict[str, Any] | None = field(default=None, compare=False)
 
     def __float__(self) -> float:
         return self.value
@@ -184,60 +176,17 @@ def estimate(
     if found:
         return replace(found, caveat=existence.doubt(shown, 1))
 
-    usual = min(max(int(_SAMPLING_WORK / work_of(graph)), _FEWEST_SAMPLES), DEFAULT_SAMPLES)
-    count = samples or (usual if graph.loops else DEFAULT_SAMPLES)
-    found, tail = _by_sampling(graph, theta, eta, count, seed, engine, progress)
-    if tail > _MEANLESS and not shown.has_moment(1):
-        raise existence.no_mean(graph)
-    missed = 0.0
-    if shown.has_moment(2) and found.samples == count and not found.caveat:
-        given = flat, theta, eta, seed, found.error, count
-        aimed = missed_mass(*given) if samples else by_importance(*given, is_heavy=tail > _HEAVY)
-        if isinstance(aimed, Weighted):
-            found, tail = replace(found, value=aimed.value, error=aimed.error), 0.0
-        missed = aimed.missed if isinstance(aimed, Weighted) else aimed
-    found = _with_doubts(found, tail, missed)
-    return replace(found, caveat=existence.doubt(shown, 2) or found.caveat)
-
-
-def _by_sampling(
-    graph: Graph,
-    theta: Sequence[float],
-    eta: float | None,
-    count: int,
-    seed: int,
-    engine: str,
-    progress: Progress | None,
-) -> tuple[Expectation, float]:
-    """With the index of the samples' tail. If rounding would matter, they are taken in mpmath."""
-    noise, noisiest = monte_carlo.rounding_error(graph, theta, eta, seed)
-    sample = monte_carlo.sampler(graph, theta, eta, seed, engine)
-    value, error, tail = monte_carlo.summary(graph, sample, count, progress)
-    found = Expectation(value, error, "monte-carlo", count, seed)
-    if noise <= max(error / 10, 1e-13 * abs(value)):
-        return replace(found, error=error + noise if noise > error / 100 > 0 else error), tail
-    if (most := monte_carlo.precise_samples(graph)) < min(count, _FEWEST_SAMPLES):
-        caveat = "rounding may matter more than sampling, and the program is too large for mpmath"
-        return replace(
-            found, error=error + noise if noise < math.inf else error, caveat=caveat
-        ), tail
-    sample = monte_carlo.precise_sampler(
-        graph, theta, eta, seed, digits_for(graph, theta, noisiest, eta)
+    sampled = by_sampling(
+        graph,
+        theta,
+        eta,
+        samples=samples,
+        seed=seed,
+        engine=engine,
+        progress=progress,
+        searched=flat if shown.has_moment(2) else None,
     )
-    value, error, tail = monte_carlo.summary(graph, sample, min(count, most), progress)
-    return Expectation(value, error, "monte-carlo", min(count, most), seed), tail
-
-
-def _with_doubts(found: Expectation, tail: float, missed: float) -> Expectation:
-    """`found` with whatever its samples show of their own standard error."""
-    count = found.samples or 1
-    if found.error == 0:
-        caveat = f"all {count:,} samples gave one value; a rarer event would not have been seen"
-        return replace(found, error=max(max(abs(found.value), 1.0) / count, missed), caveat=caveat)
-    if tail > _HEAVY:
-        caveat = "a few very large samples dominate the variance, so the error may be far larger"
-        return replace(found, error=max(found.error, missed), caveat=caveat)
-    if missed > found.error:
-        caveat = f"about {missed:.2g} of the mean lies in a region that the samples seldom reach"
-        return replace(found, error=missed, caveat=caveat)
-    return found
+    if sampled.tail > _MEANLESS and not shown.has_moment(1):
+        raise existence.no_mean(graph)
+    caveat = existence.doubt(shown, 2) or sampled.caveat
+    return Expectation(sampled.value, sampled.error, "monte-carlo", sampled.count, seed, caveat)

@@ -9,7 +9,12 @@ from smoothppl.graph.balls.arithmetic import through_product
 from smoothppl.graph.draws import Logarithm
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.splitting import Plan, graphs_of, in_pieces
-from smoothppl.graph.quadrature.structure import in_logarithms, split_samples, used_samples
+from smoothppl.graph.quadrature.structure import (
+    features,
+    in_logarithms,
+    split_samples,
+    used_samples,
+)
 from smoothppl.interpreter import monte_carlo
 from smoothppl.interpreter.digits import Request, digits_for, settle
 from smoothppl.interpreter.rare_regions import Weighted, by_importance
@@ -66,7 +71,13 @@ def _evaluations(graph: Graph) -> float:
     trace = in_logarithms(graph, hard).trace
     logarithmic = sum(isinstance(trace[place], Logarithm) for place in hard)
     heavy = sum(not trace[place].family.finite_moments for place in hard)
-    return usual * _LOGARITHMIC**logarithmic * _HEAVY**heavy
+    usual *= _LOGARITHMIC**logarithmic * _HEAVY**heavy
+    poles = (f.degrees for f in features(graph, False) if f.kind == "pole") if hard[2:] else ()
+    for degrees in poles:
+        is_plane = len(degrees) > 1 and set(degrees.values()) == {1}
+        if is_plane and any(trace[place].family.lowest < 0 for place in degrees):
+            return usual * _OVERRUN  # every innermost integral has to close in on it
+    return usual
 
 
 def _of_plan(plan: Plan, theta: Sequence[float], eta: float | None) -> Mean | None:

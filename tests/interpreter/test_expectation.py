@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
+from smoothppl.interpreter import monte_carlo
+from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native import moments
 from smoothppl.native.kernel import Kernel
 
@@ -60,8 +62,12 @@ def test_the_engines_agree_and_the_seed_decides():
 def test_the_standard_error_is_calibrated():
     """The mean square of 200 z-scores is outside [0.6, 1.6] with probability below 1e-5."""
     program = sp.parse("1e9 + sample exponential + sample logistic")
-    runs = [sp.expect(program, samples=2000, seed=seed, engine="autograd") for seed in range(200)]
-    assert 0.6 < np.mean([((run.value - 1e9 - 1) / run.error) ** 2 for run in runs]) < 1.6
+    graph = graph_of(program)
+    samplers = (monte_carlo.sampler(graph, [], None, seed, "autograd") for seed in range(200))
+    runs = [monte_carlo.summary(graph, sample, 2000, None) for sample in samplers]
+    assert 0.6 < np.mean([((value - 1e9 - 1) / error) ** 2 for value, error, _ in runs]) < 1.6
+    found = sp.expect(program, samples=2000, seed=0, engine="autograd")
+    assert (found.value, found.error) == runs[0][:2]
 
 
 @ENGINES
