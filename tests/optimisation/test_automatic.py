@@ -108,7 +108,7 @@ def test_it_finds_a_valley_across_a_plateau():
 
 
 def test_on_a_plateau_it_cannot_tell():
-    run = solved("param t : real = 5; maximise exp(-(1e6 * (t - 4.5))^2)")
+    run = solved("param t : real = 5; maximise exp(-(1e6 * (t - 4.3))^2)")
     assert (run.converged, "plateau" in run.reason) == (None, True)
 
 
