@@ -9,7 +9,7 @@ import functools
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from smoothppl.interpreter.expectation import Expectation
+from smoothppl.interpreter.means.expectation import Expectation
 from smoothppl.properties.claims.calculus.error_bars import answer, errors_away
 from smoothppl.properties.claims.calculus.known_means import KnownMean, known_means
 from smoothppl.properties.generation.choices import seeded

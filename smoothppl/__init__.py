@@ -27,7 +27,7 @@ from smoothppl.syntax.terms import Term
 
 if TYPE_CHECKING:
     from smoothppl.interpreter.accuracy import Accuracy, ToleranceError, accuracy
-    from smoothppl.interpreter.expectation import expect
+    from smoothppl.interpreter.means.expectation import expect
     from smoothppl.optimisation.experiments.comparison import Comparison
     from smoothppl.optimisation.experiments.experiment import compare
     from smoothppl.optimisation.optimising import optimise
@@ -84,7 +84,7 @@ __all__ = [
 # The names whose modules need NumPy or more are imported when they are first used.
 _HOMES = {
     "interpreter.accuracy": ("accuracy", "Accuracy", "ToleranceError"),
-    "interpreter.expectation": ("expect",),
+    "interpreter.means.expectation": ("expect",),
     "optimisation.experiments.experiment": ("compare",),
     "optimisation.experiments.comparison": ("Comparison",),
     "optimisation.optimising": ("optimise",),

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from smoothppl.cli.arguments import add_params, add_program, add_seed, params_from, program_from
 from smoothppl.cli.output import emit_json, progress, show
-from smoothppl.interpreter.expectation import expect
-from smoothppl.interpreter.monte_carlo import ENGINES
-from smoothppl.interpreter.sampled_mean import DEFAULT_SAMPLES
+from smoothppl.interpreter.means.expectation import expect
+from smoothppl.interpreter.means.monte_carlo import ENGINES
+from smoothppl.interpreter.means.sampled_mean import DEFAULT_SAMPLES
 
 EXAMPLE = "smoothppl expect elbo --param theta=-1.45 --eta 0.1"
 

@@ -14,7 +14,7 @@ from smoothppl.graph.draws import Floats, Logarithm, draws, with_logarithms
 from smoothppl.graph.easy_rows import row_slopes
 from smoothppl.graph.execution import node_values, wide_gradient, wide_value
 from smoothppl.graph.nodes import Graph, Loop
-from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stable.stable_forms import stable_graph
 from smoothppl.graph.stepping import row_blocks, stepper
 from smoothppl.semantics.numbers import Arithmetic, batches
 from smoothppl.syntax.errors import DomainError

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from smoothppl.graph.nodes import Graph, Loop, Node
-from smoothppl.graph.stable_operations import FORMULAS
+from smoothppl.graph.stable.stable_operations import FORMULAS
 from smoothppl.semantics.conditionals import blend
 from smoothppl.semantics.numbers import Arithmetic, N, Numbers
 from smoothppl.syntax.source import Span

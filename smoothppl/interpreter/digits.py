@@ -14,7 +14,7 @@ from smoothppl.graph.balls.arithmetic import Ball, SignInDoubtError
 from smoothppl.graph.balls.scalars import FLOAT_BALLS, precise_balls
 from smoothppl.graph.execution import WIDE_DIGITS, node_values, wide_gradient, wide_value
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.stable_operations import FORMULAS
+from smoothppl.graph.stable.stable_operations import FORMULAS
 from smoothppl.semantics.numbers import Arithmetic, precise
 from smoothppl.syntax.errors import DomainError
 
@@ -118,7 +118,7 @@ def _of_graph(graph: Graph, eta: float | None) -> Meaning:
 
 
 def _stable(request: Request) -> Graph:
-    from smoothppl.graph.stable_forms import stable_graph
+    from smoothppl.graph.stable.stable_forms import stable_graph
 
     graph = request.graph()
     if any(node.op in FORMULAS or node.op == "logistic" for node in graph.nodes):

@@ -192,7 +192,7 @@ def _may_be_zero(guard: Any) -> bool:
 
 
 def _warn_of_ties(request: Request) -> None:
-    from smoothppl.graph.ties import moving_ties
+    from smoothppl.graph.branches.ties import moving_ties
 
     graph = request.graph()
     if ties := moving_ties(graph, request.theta, request.trace):

@@ -9,7 +9,7 @@ import math
 from typing import Literal
 
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.stable_forms import data_nodes
+from smoothppl.graph.stable.stable_forms import data_nodes
 from smoothppl.native.cancellation import cancelled_operands
 from smoothppl.native.tape import ONE, PER_BATCH, PER_ROW, PER_SAMPLE, UNIT, ZERO, Scaled, Tape
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from smoothppl.graph.draws import TRAINING, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.optimiser_state import BETA1, BETA2, Coordinates, State
-from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stable.stable_forms import stable_graph
 from smoothppl.native import drivers
 from smoothppl.native.assembly import assemble
 from smoothppl.native.memory import ZEROS, aligned, padded

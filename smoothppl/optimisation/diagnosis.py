@@ -8,12 +8,12 @@ import numpy as np
 from smoothppl.graph.analysis.findings import Finding, at
 from smoothppl.graph.array_engine import on_arrays
 from smoothppl.graph.averages import average
+from smoothppl.graph.branches.jumps import Kind, conditionals
+from smoothppl.graph.branches.smoothing import observe, spreads_of
 from smoothppl.graph.draws import EVALUATION, Floats, draws
-from smoothppl.graph.jumps import Kind, conditionals
 from smoothppl.graph.nodes import Graph, guard_span
 from smoothppl.graph.optimiser_state import BETA1, State
-from smoothppl.graph.smoothing import observe, spreads_of
-from smoothppl.interpreter.fixed_draws import work_of
+from smoothppl.interpreter.means.fixed_draws import work_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation.descent import Descent
 from smoothppl.optimisation.endings import Ending, cliff_finding

@@ -9,7 +9,7 @@ from smoothppl.graph.averages import average
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.fixed_draws import work_of
+from smoothppl.interpreter.means.fixed_draws import work_of
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation.endings import UNFINISHED
 from smoothppl.syntax.errors import DomainError, Error
@@ -64,7 +64,7 @@ def objective_at(
     work = work_of(graph)
     is_short = not graph.loops or (graph.trace and work <= (_SHORT if thorough else _LONG))
     if samples is not None or (len(graph.trace) <= _QUADRATURE_DRAWS and is_short):
-        from smoothppl.interpreter.expectation import expect
+        from smoothppl.interpreter.means.expectation import expect
 
         found = expect(program, inputs.by_name(program, theta.tolist()), samples=samples, seed=seed)
         return Objective(found.value, found.error)

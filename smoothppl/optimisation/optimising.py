@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from smoothppl.graph.analysis.findings import Finding
-from smoothppl.graph.jumps import Kind
+from smoothppl.graph.branches.jumps import Kind
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable
 from smoothppl.interpreter.guarantees import warn_if_biased, warn_unless_total

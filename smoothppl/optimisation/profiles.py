@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smoothppl.graph import quadrature
-from smoothppl.graph.branch_changes import crossing_range
+from smoothppl.graph.branches.branch_changes import crossing_range
 from smoothppl.graph.draws import EVALUATION, Floats
 from smoothppl.graph.nodes import Graph
 from smoothppl.interpreter import inputs

@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothppl.graph.draws import Floats
 from smoothppl.interpreter import inputs
-from smoothppl.interpreter.monte_carlo import ENGINES as ENGINES
+from smoothppl.interpreter.means.monte_carlo import ENGINES as ENGINES
 from smoothppl.optimisation.estimators.by_name import ESTIMATORS
 from smoothppl.syntax.errors import InputError
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from smoothppl.graph.execution import stepper
 from smoothppl.graph.nodes import Graph, Node
-from smoothppl.graph.stable_operations import FORMULAS
+from smoothppl.graph.stable.stable_operations import FORMULAS
 from smoothppl.oracle.jax_primitives import OPERATIONS, result
 from smoothppl.semantics.numbers import Arithmetic
 

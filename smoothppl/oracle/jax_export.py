@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, assert_never
 
 from smoothppl.graph.draws import positions_of
-from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stable.stable_forms import stable_graph
 from smoothppl.interpreter import inputs
 from smoothppl.interpreter.guarantees import warn_unless_total
 from smoothppl.interpreter.pipeline import rolled_graph_of, trace_of

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.execution import wide_value
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter.fixed_draws import work_of
+from smoothppl.interpreter.means.fixed_draws import work_of
 from smoothppl.native.kernel import Kernel
 from smoothppl.posteriors.pareto import ImportanceWeights, smoothed_weights
 from smoothppl.posteriors.proposals import Component, adapted_sample, around_guide

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import smoothppl as sp
-from smoothppl.graph.integrability import integrability
+from smoothppl.graph.tails.integrability import integrability
 from smoothppl.interpreter.pipeline import graph_of
 
 X, C = "let x = sample normal in ", "let c = sample cauchy in "

@@ -7,7 +7,7 @@ import pytest
 
 import smoothppl as sp
 from smoothppl.graph.execution import node_values, wide_gradient, wide_value
-from smoothppl.graph.logarithms import keep_logarithms
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.properties.cases import typed_cases
 from smoothppl.properties.generation.choices import seeded

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import smoothppl as sp
-from smoothppl.interpreter import monte_carlo
+from smoothppl.interpreter.means import monte_carlo
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native import moments
 from smoothppl.native.kernel import Kernel

@@ -10,7 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import smoothppl as sp
-from smoothppl.interpreter.mean_gradient import mean_gradient
+from smoothppl.interpreter.means.mean_gradient import mean_gradient
 from smoothppl.interpreter.pipeline import rolled_graph_of
 
 DIGITAL = (Path(__file__).parents[1] / "cases" / "programs" / "digital.smp").read_text()

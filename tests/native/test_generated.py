@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from smoothppl.graph.draws import draws
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.optimiser_state import Coordinates, State
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.native import fusion, routines
 from smoothppl.native.training import Trainer

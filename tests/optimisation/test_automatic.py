@@ -15,7 +15,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import smoothppl as sp
-from smoothppl.graph.jumps import Kind, conditionals
+from smoothppl.graph.branches.jumps import Kind, conditionals
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation import optimising
 from smoothppl.optimisation.runs import Interrupted

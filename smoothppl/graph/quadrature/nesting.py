@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from smoothppl.graph.draws import Logarithm
 from smoothppl.graph.execution import node_values
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature import noise, structure
 from smoothppl.graph.quadrature.axes import axis, gauss_rule
@@ -19,7 +18,8 @@ from smoothppl.graph.quadrature.cutting import Lanes, cuts
 from smoothppl.graph.quadrature.landmarks import Indices
 from smoothppl.graph.quadrature.panels import ERROR, MASS, VALUE, Effort, integrate_axis
 from smoothppl.graph.quadrature.wide import Array, Integrand, evaluate
-from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stable.logarithms import keep_logarithms
+from smoothppl.graph.stable.stable_forms import stable_graph
 from smoothppl.semantics.numbers import Arithmetic
 
 _MOST_SAMPLES = 16

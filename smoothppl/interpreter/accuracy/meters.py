@@ -10,8 +10,8 @@ import numpy as np
 from smoothppl.graph import quadrature
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.execution import wide_value
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.interpreter.accuracy.answers import Gap
 from smoothppl.syntax.errors import DomainError
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from smoothppl.graph.branches.jumps import Kind
 from smoothppl.graph.draws import Floats
-from smoothppl.graph.jumps import Kind
 from smoothppl.optimisation.automatic.problem import SECOND, Problem
 from smoothppl.optimisation.automatic.stages import Stage, difference
 

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from smoothppl.graph.branches.jumps import Kind, conditionals
+from smoothppl.graph.branches.smoothing import Smoothing, Spreads, observe
 from smoothppl.graph.draws import Floats, with_logarithms
 from smoothppl.graph.execution import wide_gradient
-from smoothppl.graph.jumps import Kind, conditionals
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.smoothing import Smoothing, Spreads, observe
-from smoothppl.graph.stable_forms import stable_graph
-from smoothppl.interpreter.fixed_draws import DrawSet, GraphEvaluator, balanced, work_of
+from smoothppl.graph.stable.stable_forms import stable_graph
+from smoothppl.interpreter.means.fixed_draws import DrawSet, GraphEvaluator, balanced, work_of
 from smoothppl.optimisation.automatic.quasi_newton import Fences, Point, Surface
 from smoothppl.syntax.errors import DomainError
 

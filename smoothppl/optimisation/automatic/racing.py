@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from smoothppl.graph.branches.jumps import Kind
 from smoothppl.graph.draws import Floats
-from smoothppl.graph.jumps import Kind
 from smoothppl.optimisation.automatic import quasi_newton
 from smoothppl.optimisation.automatic.exact_checks import MOST_PROBED, runaway, scanned
 from smoothppl.optimisation.automatic.problem import Problem

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smoothppl.graph.analysis.findings import at
-from smoothppl.graph.jumps import Kind
+from smoothppl.graph.branches.jumps import Kind
 from smoothppl.graph.nodes import Graph, guard_span
 from smoothppl.optimisation.automatic import exact_checks
 from smoothppl.optimisation.automatic.problem import SECOND, OutOfSteps, Problem

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smoothppl.graph.branches.smoothing import EXACT
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.graph.optimiser_state import State
-from smoothppl.graph.smoothing import EXACT
 from smoothppl.native.training import Trainer
 from smoothppl.optimisation.automatic import stages
 from smoothppl.optimisation.automatic.problem import SECOND, Problem

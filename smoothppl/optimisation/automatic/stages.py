@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from smoothppl.graph.averages import average
+from smoothppl.graph.branches.smoothing import Smoothing
 from smoothppl.graph.draws import Floats
-from smoothppl.graph.smoothing import Smoothing
-from smoothppl.interpreter.fixed_draws import DrawSet
+from smoothppl.interpreter.means.fixed_draws import DrawSet
 from smoothppl.optimisation.automatic import quasi_newton
 from smoothppl.optimisation.automatic.problem import Problem
 from smoothppl.optimisation.automatic.quasi_newton import ROUNDING, Memory, Point, Scales, Surface

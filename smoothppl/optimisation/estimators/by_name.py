@@ -6,9 +6,9 @@ An engine therefore needs to know only whether to smooth that graph.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from smoothppl.graph.logarithms import keep_logarithms
+from smoothppl.graph.branches.straightening import straightened
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.straightening import straightened
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation.estimators.lyy18 import lyy18
 from smoothppl.optimisation.estimators.score import score

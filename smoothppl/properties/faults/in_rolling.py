@@ -8,7 +8,7 @@ FAULTS = (
     Fault(
         "first-row-decides",
         "where the rows of a loop disagree, all follow the first",
-        "syntax.surface.rows_values",
+        "syntax.surface.rolled.rows_values",
         "if (self.values != self.values[0]).any():",
         "if False:",
         _VALUES,
@@ -16,7 +16,7 @@ FAULTS = (
     Fault(
         "column-has-its-first-type",
         "a column is typed `pos` if its first row is positive",
-        "syntax.surface.rows_terms",
+        "syntax.surface.rolled.rows_terms",
         "values[(values <= 0).argmax()]",
         "values[0]",
         _VERDICTS,
@@ -24,7 +24,7 @@ FAULTS = (
     Fault(
         "total-is-one-row",
         "a total has the type of its summand",
-        "syntax.surface.rows_terms",
+        "syntax.surface.rolled.rows_terms",
         "    if adds:\n",
         "    if False:\n",
         _VERDICTS,
@@ -32,7 +32,7 @@ FAULTS = (
     Fault(
         "calls-never-draw",
         "a summand is rolled although it calls a function that draws",
-        "syntax.surface.rows",
+        "syntax.surface.rolled.rows",
         "if called and self.wary:",
         "if False:",
         _VALUES,

@@ -20,8 +20,8 @@ from smoothppl.syntax.surface.forms import (
     lookup,
     spine,
 )
-from smoothppl.syntax.surface.rows_values import LONG, Varying, all_rows, floor, row_by_row
-from smoothppl.syntax.surface.rows_vectors import (
+from smoothppl.syntax.surface.rolled.rows_values import LONG, Varying, all_rows, floor, row_by_row
+from smoothppl.syntax.surface.rolled.rows_vectors import (
     LongElements,
     Pick,
     array_of,

@@ -11,13 +11,13 @@ from smoothppl.syntax.surface.constants import Constants, vector_of
 from smoothppl.syntax.surface.context import Lets, wrap
 from smoothppl.syntax.surface.expansion import Expander
 from smoothppl.syntax.surface.forms import Binding, Form, Scope, spine, subforms
-from smoothppl.syntax.surface.model_expansion import ModelExpansion
-from smoothppl.syntax.surface.model_statements import is_model
+from smoothppl.syntax.surface.modelling.model_expansion import ModelExpansion
+from smoothppl.syntax.surface.modelling.model_statements import is_model
 from smoothppl.syntax.surface.parser import parse_forms
 from smoothppl.syntax.surface.prelude import prelude
 from smoothppl.syntax.surface.reach import overreaching_sums
-from smoothppl.syntax.surface.rows import Roller, rolling
-from smoothppl.syntax.surface.rows_values import LONG
+from smoothppl.syntax.surface.rolled.rows import Roller, rolling
+from smoothppl.syntax.surface.rolled.rows_values import LONG
 
 Data = Mapping[str, float | Sequence[float] | Array]
 

@@ -28,7 +28,7 @@ from smoothppl.syntax.surface.forms import (
     unbounded_recursion,
     while_defining,
 )
-from smoothppl.syntax.surface.rows import Roller
+from smoothppl.syntax.surface.rolled.rows import Roller
 from smoothppl.syntax.surface.sample_forms import draw
 from smoothppl.syntax.terms import Const, Param, Prim, Sample, Term, Transform, Var
 

@@ -111,7 +111,11 @@ CLOSED_FORMS = [
     (XY + "if x + y < 0 then (if x - y < 0.3 then 1 else 0) else 0", None, cdf(0.3 / 2**0.5) / 2),
     (XY + "exp(0.5 * x * y)", None, 0.75**-0.5),
     (below("sample exponential + sample exponential - 1e-3"), None, gamma_cdf(2, 1e-3)),
-    ("exp(-1.98 * log(sample gamma(1.07) + sample gamma(1.07)))", None, mp.gammaprod([0.16], [2.14])),
+    (
+        "exp(-1.98 * log(sample gamma(1.07) + sample gamma(1.07)))",
+        None,
+        mp.gammaprod([0.16], [2.14]),
+    ),
     (below("sample gamma(0.3) + sample gamma(0.4) - 1"), None, gamma_cdf(0.7, 1)),
     (below("sample normal + sample normal + sample normal - 1"), None, cdf(3**-0.5)),
 ]

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
-from smoothppl.interpreter import monte_carlo
-from smoothppl.interpreter.expectation import Expectation, expect
+from smoothppl.interpreter.means import monte_carlo
+from smoothppl.interpreter.means.expectation import Expectation, expect
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
 from smoothppl.properties.claims.calculus.known_means import KnownMean, known_means

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.stable_forms import stable_graph
+from smoothppl.graph.stable.stable_forms import stable_graph
 from smoothppl.interpreter.pipeline import graph_of
 from smoothppl.properties.cases import Case, case_of
 from smoothppl.properties.claims.engines.reference import compared, is_tame, outcome

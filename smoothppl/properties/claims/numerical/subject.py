@@ -9,9 +9,9 @@ import numpy as np
 
 from smoothppl.graph import quadrature
 from smoothppl.graph.draws import EVALUATION, draws
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.wide import Array
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.graph.unfolding import unfold
 from smoothppl.properties.cases import Case
 from smoothppl.semantics.denotational import denote

@@ -15,7 +15,7 @@ from smoothppl.semantics.numbers import FLOATS
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import Source
 from smoothppl.syntax.surface.declarations import parse_program
-from smoothppl.syntax.surface.rows_values import LONG
+from smoothppl.syntax.surface.rolled.rows_values import LONG
 
 _ETA = 0.7
 _TOLERANCE = 1e-9  # of the largest number that the program computes

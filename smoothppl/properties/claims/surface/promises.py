@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+from smoothppl.graph.branches.straightening import straightened
 from smoothppl.graph.execution import node_values
-from smoothppl.graph.straightening import straightened
 from smoothppl.interpreter.evaluation import evaluate
 from smoothppl.interpreter.guarantees import check
 from smoothppl.interpreter.loading import parse

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.branches.jumps import depends_on, place_of
 from smoothppl.graph.draws import Floats
 from smoothppl.graph.execution import node_values, row_blocks, stepper
-from smoothppl.graph.jumps import depends_on, place_of
 from smoothppl.graph.nodes import Builder, Graph
 from smoothppl.semantics.numbers import batches
 from smoothppl.syntax.terms import Param

@@ -7,8 +7,8 @@ from smoothppl.syntax.columns import Array
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.context import wrap
 from smoothppl.syntax.surface.forms import Local
-from smoothppl.syntax.surface.rows_values import Varying
-from smoothppl.syntax.surface.rows_vectors import Pick
+from smoothppl.syntax.surface.rolled.rows_values import Varying
+from smoothppl.syntax.surface.rolled.rows_vectors import Pick
 from smoothppl.syntax.terms import App, Const, If, Lam, Sample, Term, Var
 
 

@@ -7,7 +7,7 @@ from smoothppl.syntax.errors import InputError, LimitError, unknown
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.constants import Constants
 from smoothppl.syntax.surface.forms import MODEL_STATEMENTS, Form, Scope, spine, subforms
-from smoothppl.syntax.surface.model_distributions import LAWS
+from smoothppl.syntax.surface.modelling.model_distributions import LAWS
 
 
 @dataclass(frozen=True)

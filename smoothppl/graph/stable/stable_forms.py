@@ -16,9 +16,9 @@ the same places, with one exception: k · log 0 is 0 where k is a constant, or d
 import weakref
 
 from smoothppl.graph.draws import Logarithm, logarithmic
-from smoothppl.graph.exponentials import Algebra
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph, Node
+from smoothppl.graph.stable.exponentials import Algebra
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.syntax.distributions import Distribution
 
 __all__ = ["data_nodes", "stable_graph"]

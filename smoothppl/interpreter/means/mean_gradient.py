@@ -14,11 +14,11 @@ import numpy as np
 from smoothppl.graph import array_engine
 from smoothppl.graph.analysis.findings import at
 from smoothppl.graph.averages import average
+from smoothppl.graph.branches.jumps import Kind, conditionals
+from smoothppl.graph.branches.smoothing import Smoothing, observe
 from smoothppl.graph.draws import EVALUATION, Floats, draws
-from smoothppl.graph.jumps import Kind, conditionals
 from smoothppl.graph.nodes import Graph, guard_span
-from smoothppl.graph.smoothing import Smoothing, observe
-from smoothppl.interpreter.fixed_draws import DrawSet, GraphEvaluator, work_of
+from smoothppl.interpreter.means.fixed_draws import DrawSet, GraphEvaluator, work_of
 
 __all__ = ["MeanGradient", "mean_gradient"]
 

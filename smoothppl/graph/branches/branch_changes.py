@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from smoothppl.graph.branches.jumps import depends_on
 from smoothppl.graph.draws import EVALUATION, Floats, draws
 from smoothppl.graph.execution import node_values
-from smoothppl.graph.jumps import depends_on
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.stepping import row_blocks, stepper
 from smoothppl.semantics.numbers import batches

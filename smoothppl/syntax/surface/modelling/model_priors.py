@@ -10,9 +10,9 @@ from smoothppl.syntax.model import WEIGHT, Latent
 from smoothppl.syntax.substitution import free_variables
 from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.forms import Form, Local, Scope, subforms
-from smoothppl.syntax.surface.model_distributions import LAWS, density_name
-from smoothppl.syntax.surface.model_guide import Element
-from smoothppl.syntax.surface.model_statements import Tilde, call, hidden, numbers_of
+from smoothppl.syntax.surface.modelling.model_distributions import LAWS, density_name
+from smoothppl.syntax.surface.modelling.model_guide import Element
+from smoothppl.syntax.surface.modelling.model_statements import Tilde, call, hidden, numbers_of
 from smoothppl.syntax.terms import Const, Param, Sample, Term, Var
 
 

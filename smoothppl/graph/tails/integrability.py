@@ -2,7 +2,7 @@
 
 The analysis behind `check` asks for all moments on all of Θ. A mean needs only the first, and a
 standard error only the second, at the θ in hand. So here each node gets the exponents of
-`graph.exponents`, and a branch of an exact `if` may assume its guard.
+`graph.tails.exponents`, and a branch of an exact `if` may assume its guard.
 """
 
 import functools
@@ -11,12 +11,12 @@ from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from smoothppl.graph import exponents
 from smoothppl.graph.analysis.monomials import meet
 from smoothppl.graph.analysis.ranges import between, image, ranges
-from smoothppl.graph.exponents import Exponents
-from smoothppl.graph.implications import NEGATIVE, NOT_NEGATIVE, implied
 from smoothppl.graph.nodes import Graph, Node
+from smoothppl.graph.tails import exponents
+from smoothppl.graph.tails.exponents import Exponents
+from smoothppl.graph.tails.implications import NEGATIVE, NOT_NEGATIVE, implied
 from smoothppl.typing_rules.intervals import Interval
 
 _MARGIN = 1 + 1e-9  # the exponents are rounded, and a mean at the very bound is infinite

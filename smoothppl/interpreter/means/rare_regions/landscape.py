@@ -13,9 +13,9 @@ import numpy as np
 from smoothppl.graph.balls.arithmetic import through_product
 from smoothppl.graph.draws import ARRAY_MATHS, Floats, draws, positions_of
 from smoothppl.graph.execution import node_values
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
+from smoothppl.graph.stable.logarithms import keep_logarithms
 from smoothppl.semantics.numbers import batches
 
 _PILOT_STREAM = 40

@@ -15,9 +15,9 @@ from smoothppl.graph.quadrature.structure import (
     split_samples,
     used_samples,
 )
-from smoothppl.interpreter import monte_carlo
 from smoothppl.interpreter.digits import Request, digits_for, settle
-from smoothppl.interpreter.rare_regions import Weighted, by_importance
+from smoothppl.interpreter.means import monte_carlo
+from smoothppl.interpreter.means.rare_regions import Weighted, by_importance
 
 # Work is counted in evaluations of one node.
 _WORK = 4e8  # a second or two

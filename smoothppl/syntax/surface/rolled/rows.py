@@ -24,7 +24,7 @@ from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.constants import NotConstant
 from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.forms import Form, Local, Scope, Vector, subforms
-from smoothppl.syntax.surface.rows_terms import (
+from smoothppl.syntax.surface.rolled.rows_terms import (
     NOTE,
     has_drawing_function,
     least_positive,
@@ -32,13 +32,13 @@ from smoothppl.syntax.surface.rows_terms import (
     stand_in,
     with_variables,
 )
-from smoothppl.syntax.surface.rows_values import (
+from smoothppl.syntax.surface.rolled.rows_values import (
     Rows,
     Split,
     Varying,
     by_classes,
 )
-from smoothppl.syntax.surface.rows_vectors import LongElements, long_vector
+from smoothppl.syntax.surface.rolled.rows_vectors import LongElements, long_vector
 from smoothppl.syntax.terms import App, Const, Lam, Sample, Term, Var, subterms
 
 # A sum shorter than LONG is rolled too, if it has FEW rows or more and would expand to HEAVY forms.

@@ -8,15 +8,16 @@ from typing import Any
 
 from smoothppl.graph.nodes import Graph, unrolled
 from smoothppl.graph.quadrature.structure import used_samples
-from smoothppl.interpreter import existence, inputs, monte_carlo
+from smoothppl.interpreter import inputs
 from smoothppl.interpreter.digits import Request, settle
-from smoothppl.interpreter.fixed_draws import work_of
 from smoothppl.interpreter.guarantees import guarantees_of, warn_unless_total
-from smoothppl.interpreter.integration import by_quadrature
 from smoothppl.interpreter.marked_terms import Truncation, support_fault, truncation_of
+from smoothppl.interpreter.means import existence, monte_carlo
+from smoothppl.interpreter.means.fixed_draws import work_of
+from smoothppl.interpreter.means.integration import by_quadrature
+from smoothppl.interpreter.means.sampled_mean import Progress, by_sampling
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.interpreter.program_warning import ProgramWarning
-from smoothppl.interpreter.sampled_mean import Progress, by_sampling
 from smoothppl.syntax.errors import located
 from smoothppl.syntax.program import Program
 
@@ -134,7 +135,7 @@ def _gradient(
     graph: Graph, theta: Sequence[float], eta: float | None, options: dict[str, Any]
 ) -> tuple[list[float], list[float], str | None]:
     """The slopes, their errors, and any caveat."""
-    from smoothppl.interpreter.mean_gradient import mean_gradient
+    from smoothppl.interpreter.means.mean_gradient import mean_gradient
 
     found = mean_gradient(graph, theta, eta, **options)
     if used_samples(graph):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothppl.graph.draws import Floats
-from smoothppl.interpreter.rare_regions.landscape import Landscape
+from smoothppl.interpreter.means.rare_regions.landscape import Landscape
 
 _MOST_STEPS = 80
 _MOVES = 5  # of Metropolis's, after each step

@@ -10,7 +10,7 @@ from rpds import HashTrieMap
 from smoothppl.syntax.columns import Array
 from smoothppl.syntax.source import Span
 from smoothppl.syntax.surface.forms import Binding, Local, Vector
-from smoothppl.syntax.surface.rows_values import LONG, Split, Varying
+from smoothppl.syntax.surface.rolled.rows_values import LONG, Split, Varying
 from smoothppl.syntax.terms import Term, Var
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
-from smoothppl.graph.node_writer import NodeWriter
+from smoothppl.graph.stable.node_writer import NodeWriter
 from smoothppl.syntax.source import Span
 
 # exp of anything smaller in size is far from both ends of the floats.

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from smoothppl.graph.nodes import Graph
-from smoothppl.interpreter import monte_carlo
 from smoothppl.interpreter.digits import digits_for
-from smoothppl.interpreter.fixed_draws import work_of
-from smoothppl.interpreter.rare_regions import Weighted, by_importance, missed_mass
+from smoothppl.interpreter.means import monte_carlo
+from smoothppl.interpreter.means.fixed_draws import work_of
+from smoothppl.interpreter.means.rare_regions import Weighted, by_importance, missed_mass
 
 DEFAULT_SAMPLES = 100_000
 

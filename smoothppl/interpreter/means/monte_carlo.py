@@ -11,8 +11,8 @@ from smoothppl.graph.averages import Average, average
 from smoothppl.graph.draws import EVALUATION, Floats, draws
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Graph
-from smoothppl.graph.stable_forms import stable_graph
-from smoothppl.interpreter.fixed_draws import work_of
+from smoothppl.graph.stable.stable_forms import stable_graph
+from smoothppl.interpreter.means.fixed_draws import work_of
 from smoothppl.syntax.errors import DomainError
 
 ENGINES = ("native", "autograd")

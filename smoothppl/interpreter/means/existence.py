@@ -8,10 +8,10 @@ import numpy as np
 
 from smoothppl.graph import quadrature
 from smoothppl.graph.draws import EVALUATION, draws
-from smoothppl.graph.integrability import Integrability, integrability
-from smoothppl.graph.logarithms import keep_logarithms
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.structure import used_samples
+from smoothppl.graph.stable.logarithms import keep_logarithms
+from smoothppl.graph.tails.integrability import Integrability, integrability
 from smoothppl.interpreter.digits import Request, settle
 from smoothppl.stack import deep
 from smoothppl.syntax.errors import DomainError

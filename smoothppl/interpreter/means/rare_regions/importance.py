@@ -11,9 +11,9 @@ from smoothppl.graph.draws import Floats, logarithmic
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.nodes import Graph
 from smoothppl.graph.quadrature.wide import evaluate
-from smoothppl.graph.stable_forms import stable_graph
-from smoothppl.interpreter.rare_regions.landscape import Landscape
-from smoothppl.interpreter.rare_regions.particles import Particles, search
+from smoothppl.graph.stable.stable_forms import stable_graph
+from smoothppl.interpreter.means.rare_regions.landscape import Landscape
+from smoothppl.interpreter.means.rare_regions.particles import Particles, search
 
 _PARTICLES, _FEWEST_PARTICLES = 1500, 300
 _SEARCH_WORK = 1_000_000  # nodes times particles

@@ -13,10 +13,10 @@ from smoothppl.syntax.source import Source, Span
 from smoothppl.syntax.surface.constants import NotConstant
 from smoothppl.syntax.surface.context import Context, Lets, wrap
 from smoothppl.syntax.surface.forms import MODEL_STATEMENTS, Binding, Form, Scope, Vector, subforms
-from smoothppl.syntax.surface.model_distributions import LAWS, TRANSFORMS, density_name
-from smoothppl.syntax.surface.model_guide import Guide, total
-from smoothppl.syntax.surface.model_priors import Priors
-from smoothppl.syntax.surface.model_statements import (
+from smoothppl.syntax.surface.modelling.model_distributions import LAWS, TRANSFORMS, density_name
+from smoothppl.syntax.surface.modelling.model_guide import Guide, total
+from smoothppl.syntax.surface.modelling.model_priors import Priors
+from smoothppl.syntax.surface.modelling.model_statements import (
     Tilde,
     call,
     check_statement,

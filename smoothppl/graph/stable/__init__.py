@@ -1,0 +1,1 @@
+"""Stable forms: the rewrites that let both engines keep their digits in floats."""

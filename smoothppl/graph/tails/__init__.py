@@ -1,0 +1,1 @@
+"""How heavy a program's tails are at one θ, which decides whether it has a mean."""

@@ -1,0 +1,1 @@
+"""Models: statements with `~`, and the ELBO that they stand for."""

@@ -1,0 +1,1 @@
+"""Long sums that stay loops over rows of data."""
