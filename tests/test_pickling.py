@@ -76,6 +76,11 @@ def test_it_survives(name):
     )
 
 
+def test_a_syntax_error_holds_nothing_of_the_parser():
+    # Once Dask is imported, an error is pickled with the one during which it was raised.
+    assert raised(sp.parse, "1 +").__context__ is None
+
+
 def test_a_copied_report_still_gives_its_derivation():
     report = sp.check(sp.load("elbo"))
     assert str(pickle.loads(pickle.dumps(report)).unif.derivation) == str(report.unif.derivation)

@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from smoothppl.cli.arguments import add_seed
 from smoothppl.cli.main import INTERRUPTED
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _list_claims(arguments: argparse.Namespace) -> None:
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "name": claim.name,
             "statement": claim.statement,

@@ -20,7 +20,7 @@ from smoothppl.interpreter import inputs
 from smoothppl.interpreter.files import check_writable, writing
 from smoothppl.interpreter.pipeline import trace_of
 from smoothppl.optimisation.experiments.measurements import affordable, exact_objective
-from smoothppl.optimisation.settings import Settings
+from smoothppl.optimisation.settings import AutomaticSettings, Settings
 from smoothppl.syntax.program import Program
 from smoothppl.syntax.source import printable
 
@@ -46,7 +46,7 @@ class DrawnRun(Protocol):
     @property
     def program(self) -> Program: ...
     @property
-    def settings(self) -> Settings: ...
+    def settings(self) -> Settings | AutomaticSettings: ...
     @property
     def path(self) -> Mapping[int, Floats]: ...
 

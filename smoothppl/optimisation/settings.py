@@ -116,7 +116,8 @@ def chosen_settings(**given: Any) -> Settings | AutomaticSettings:
     for name in checked.keys() & _FIXED:
         note = "leave it out, or name another estimator"
         raise InputError(f"`auto` chooses its own {name.replace('_', ' ')}", note=note)
-    return AutomaticSettings(**{"seed": inputs.seed_from(None)} | checked)
+    checked.setdefault("seed", inputs.seed_from(None))
+    return AutomaticSettings(**checked)
 
 
 def settings_from(**given: Any) -> Settings:

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import warnings
+from typing import Any
 
 import jax
 import numpy as np
@@ -22,8 +23,8 @@ def computed(case: Question, precision: str, jit: bool) -> tuple[float, list[flo
     named = by_name(case.program, theta)
     params = {name: np.asarray(value, precision) for name, value in named.items()}
     function = jax.value_and_grad(function) if case.gradient else function
-    found = (jax.jit(function) if jit else function)(params, np.asarray(case.trace, precision))
-    value, slopes = found if case.gradient else (found, {})
+    found: Any = (jax.jit(function) if jit else function)(params, np.asarray(case.trace, precision))
+    value, slopes = found if case.gradient else (found, dict[str, Any]())
     return float(value), [float(x) for name in named if slopes for x in np.ravel(slopes[name])]
 
 

@@ -33,7 +33,9 @@ def _select(guard: Any, below: Any, otherwise: Any) -> Any:
     return jnp.where(guard < 0, below, jnp.where(jnp.isnan(guard), jnp.nan, otherwise))
 
 
-_logistic = _with_rule(jax.nn.sigmoid, lambda r, x, dx: dx * _finite(r * _logistic(-x)))
+_logistic: Callable[..., Any] = _with_rule(
+    jax.nn.sigmoid, lambda r, x, dx: dx * _finite(r * _logistic(-x))
+)
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": jnp.add,

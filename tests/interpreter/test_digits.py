@@ -120,7 +120,7 @@ def test_many_rows(b):
 
 
 def test_many_rows_that_cancel_have_a_caveat_that_covers_the_error():
-    model, x, *_ = regression("((b * x[i] + 1e14) - 1e14)")
+    model, x, *_ = regression("((b * x[i] + a[g[i]] * y[i] + 1e14) - 1e14)")
     with pytest.warns(sp.ProgramWarning, match="rounding may have moved"):
         found = sp.evaluate(model, {"b": 1, "a": 0})
     assert 1e-9 < abs(found.value - math.fsum(x)) <= found.rounding_error

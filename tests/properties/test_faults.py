@@ -36,7 +36,7 @@ def test_a_fault_is_there_inside_and_gone_afterwards():
 def test_a_sample_of_the_faults_is_caught_on_a_small_generated_term(name):
     found = hunting.hunt(name, seed=0)
     assert found.caught_by
-    assert 0 < found.witness.size <= 30
+    assert found.witness.source and found.witness.size <= 30
     assert not found.witness.crashed
 
 

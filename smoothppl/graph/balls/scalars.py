@@ -58,8 +58,8 @@ def _float_balls() -> Arithmetic[Any]:
         return mul(weight, slope) if weight.centre or weight.radius else zero
 
     ball.__add__ = add
-    quick = {"add": add, "mul": mul, "neg": neg, "select": select, "chain": chain}
-    return Arithmetic(lambda value: ball(float(value), 0.0), {**rules, **quick})
+    quick = {**rules, "add": add, "mul": mul, "neg": neg, "select": select, "chain": chain}
+    return Arithmetic(lambda value: ball(float(value), 0.0), quick)
 
 
 # Like `FLOATS`, it raises OverflowError where a centre leaves the range of floats.

@@ -101,7 +101,7 @@ def spreads_of(graph: Graph, conditionals: list[int], theta: Floats, traces: Flo
     spread, distance, gap, ties = np.nan_to_num(table, nan=0.0, posinf=0.0)
     # A guard that no draw moves, such as `day < change`, shares a size with its other copies.
     copies = collections.defaultdict(list)
-    for k in np.flatnonzero(spread == 0):
+    for k in np.flatnonzero(spread == 0).tolist():
         copies[place_of(graph, conditionals[k])].append(k)
     for group in copies.values():
         spread[group] = distance[group].mean() or 1.0

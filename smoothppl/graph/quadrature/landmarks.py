@@ -112,8 +112,8 @@ def turning_value(curve: Curve, count: int, axis: Axis, is_parabola: bool) -> Ar
     tried = s + reach * [-1.0, 0.0, 1.0]
     g = _on_table(curve, lanes, tried)
     last = np.hstack([g, _on_table(curve, lanes, _vertex(tried, g, 1.0))])
-    least: Array = np.fmin.reduce(upwards * last, axis=1)
-    return least * upwards[:, 0]
+    extreme: Array = np.fmin.reduce(upwards * last, axis=1) * upwards[:, 0]
+    return extreme
 
 
 def _vertex(s: Array, g: Array, most: float) -> Array:

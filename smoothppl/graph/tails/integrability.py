@@ -199,7 +199,7 @@ class _Analysis:
                 reached.add(index)
                 waiting += self.graph.nodes[index].operands
         self.revisits -= len(reached) + 10
-        local = ChainMap({}, facts)  # type: ignore[arg-type]
+        local: ChainMap[int, _Facts] = ChainMap({}, facts)  # type: ignore[arg-type]
         self._visit(sorted(reached), local, given | assumed)
         return local[branch]
 

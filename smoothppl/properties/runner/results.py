@@ -19,7 +19,7 @@ class Witness:
     """A case on which a claim fails. `source` is `.smp`, with the rest of the case in comments."""
 
     source: str
-    size: int  # in core nodes
+    size: int  # in core nodes; 0 if the case is not a core term
     reason: str
     replay: str  # the command that finds it again
     crashed: bool = False  # the check raised an exception, and gave no verdict
@@ -191,9 +191,9 @@ class Validation:
 
     def _of_faults(self) -> list[str]:
         caught = [fault for fault in self.faults if fault.witness]
-        sizes = [fault.witness.size for fault in caught if fault.witness]
+        sizes = [fault.witness.size for fault in caught if fault.witness and fault.witness.size]
         median = f", with a median witness of {statistics.median(sizes):g} nodes" if sizes else ""
-        answer = f"{len(sizes)} of {len(self.faults)} faults were caught{median}"
+        answer = f"{len(caught)} of {len(self.faults)} faults were caught{median}"
         witnesses = [f"{fault.name} ({fault.description}): {fault.witness}" for fault in caught]
         return [f"{answer} (--seed {self.seed})", _listed(self.faults), *witnesses]
 

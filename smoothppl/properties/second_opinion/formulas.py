@@ -13,8 +13,6 @@ import mpmath
 
 from smoothppl.syntax.terms import App, Const, If, Lam, Param, Prim, Term, Var
 
-_LARGEST_EXPONENT = 10**30
-
 
 class OutOfReach(Exception):
     """A tower of exponentials, which not even mpmath can hold."""
@@ -42,7 +40,7 @@ def operation(mp: Any, name: str, x: Any, y: Any = None, z: Any = None) -> Any:
             return mp.log(x) if x > 0 else mp.nan
         case "select":
             return y if x < 0 else z if x >= 0 else mp.nan
-    if abs(x) > _LARGEST_EXPONENT:
+    if abs(x) > 10 ** max(30, mp.dps // 3):  # `exp` loses as many digits as x has before its point
         raise OutOfReach
     return mp.exp(x) if name == "exp" else 1 / (1 + mp.exp(-x))
 

@@ -63,8 +63,11 @@ def parse_forms(source: Source) -> Form:
                 raise LimitError(message, _token_span(token, source))
         tree = parsing.feed_eof(token)  # type: ignore[no-untyped-call]
     except lark.UnexpectedInput as error:
-        raise explain_syntax_error(error, source, _parser()) from None
-    return _form(tree.children[0], source, 0)[0]
+        mistake = explain_syntax_error(error, source, _parser())
+    else:
+        return _form(tree.children[0], source, 0)[0]
+    # Raised out here so that it does not hold lark's error, which cannot be pickled.
+    raise mistake
 
 
 def _token_span(token: lark.Token, source: Source) -> Span:

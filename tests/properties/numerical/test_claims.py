@@ -128,7 +128,7 @@ def test_an_edited_term_is_kept_only_if_it_is_typed():
             "(weight_below, below)",
             "(guard, below)",
         ),
-        ("guard-safety", "typing_rules.systems", " and not a.samples & b.samples", ""),
+        ("guard-safety", "typing_rules.systems", " and are_disjoint(a.samples, b.samples)", ""),
         ("moments", "typing_rules.systems", "distribution.family.finite_moments", "True"),
     ],
 )

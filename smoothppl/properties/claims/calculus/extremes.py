@@ -34,8 +34,10 @@ _DIGITS, _MORE_DIGITS = 1000, 2400
 _LARGEST_BITS = 2500  # where a number needs a wider exponent, that may not be enough
 _LEAST = math.ulp(0.0)
 
-_SIZES = (1.0, 0.1, 3.0, 36.0, 40.0, 700.0, 750.0, 1200.0, 1e-8, 1e-17, 1e-30, 1e-300, 0.0)
-_SIZES += (1e8, 1e16, 1e30, 1e300, 1 + 2**-52, 1 - 2**-53, 5e-324, 1.7e308)
+_SIZES = (
+    *(1.0, 0.1, 3.0, 36.0, 40.0, 700.0, 750.0, 1200.0, 1e-8, 1e-17, 1e-30, 1e-300, 0.0),
+    *(1e8, 1e16, 1e30, 1e300, 1 + 2**-52, 1 - 2**-53, 5e-324, 1.7e308),
+)
 _SHAPES = (
     *("{a} + {b}", "{a} * {b}", "{a} - {b}", "{a} / {b}", "exp {a}", "log ({a} * {a})"),
     *("{a} + {b} - {b}", "({a} + {b})^2 - {b}^2", "{a} / {b} * {b} - {a}", "exp {a} - 1"),
@@ -169,7 +171,7 @@ def lopsided_terms(choices: Choices) -> Case:
         if kind > 3:
             return f"({m} {'+*'[kind - 4]} {n})"
         starts.append(eta * choices.pick((69, -69, 40, -40, 20, -20, 0.5)))
-        m, n = ((m, 0), (0, n), (m, n))[kind - 1]
+        m, n = ((m, "0"), ("0", n), (m, n))[kind - 1]
         return f"(if t{len(starts)} < 0 then {m} else {n})"
 
     body = term(choices, 2)

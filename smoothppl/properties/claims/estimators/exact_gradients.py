@@ -39,7 +39,7 @@ def _duals() -> Arithmetic[Any]:
     def chain(name: str, slope: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
         return lambda x: (y := plain[name](x[0]), np.where(x[1] == 0, 0, slope(x[0], y) * x[1]))
 
-    operations = {
+    operations: dict[str, Callable[..., Any]] = {
         "add": lambda a, b: (a[0] + b[0], a[1] + b[1]),
         "mul": lambda a, b: (a[0] * b[0], a[1] * b[0] + a[0] * b[1]),
         "neg": lambda a: (-a[0], -a[1]),

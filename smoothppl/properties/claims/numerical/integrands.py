@@ -58,7 +58,7 @@ def numerical_cases(
     """Typed cases whose value depends on a node of each kind in `needs`, such as "param".
 
     With `two_axes`, quadrature applies, and that share of the cases may need two adaptive axes.
-    The first candidate that qualifies is taken, or else the last.
+    The first candidate that qualifies is taken, or else the last, times a parameter if need be.
     """
     typed = typed_cases(*systems, **options)
     params = language_of(systems, options).parameters
@@ -80,6 +80,8 @@ def numerical_cases(
             return case
 
         case = choices.nested(candidates)
+        if "param" in needs and not case.params:
+            case = _if_accepted(choices, case.term * params[0], systems) or case
         if not choices.chance(near_misses):
             return case
         edited = _edited(choices, case.term, choices.pick(params))

@@ -173,7 +173,7 @@ def subject_reduction(case: _Call) -> Verdict:
         return found
     try:  # on floats, because the numbers in V are written as floats
         value = reduce(case.term.function, FLOATS, case.params, case.trace[: case.cut]).value
-        rest = replace(case.program, term=App(value, case.term.argument))
+        rest = replace(case.program, definition=App(value, case.term.argument))
         after = Case(rest, case.trace[case.cut :])
         wanted, got = operational(case, FLOATS).value, operational(after, FLOATS).value
     except OverflowError:

@@ -35,7 +35,7 @@ def _compiles(case: Case, eta: float | None) -> Verdict:
         return refuted("the compiled term still has an `if`")
     if size(term) > size(case.term) + _NODES_FOR_A_CONDITIONAL * conditionals:
         return refuted(f"{size(case.term)} nodes compile to {size(term)}")
-    compiled = Case(replace(case.program, term=term), case.trace)
+    compiled = Case(replace(case.program, definition=term), case.trace)
     return agree(
         "the compiled term's value",
         lambda digits: [operational(compiled, precise(digits)).value],
