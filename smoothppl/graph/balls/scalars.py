@@ -58,7 +58,8 @@ def _float_balls() -> Arithmetic[Any]:
         return mul(weight, slope) if weight.centre or weight.radius else zero
 
     ball.__add__ = add
-    quick = {**rules, "add": add, "mul": mul, "neg": neg, "select": select, "chain": chain}
+    quick = dict(rules)
+    quick.update(add=add, mul=mul, neg=neg, select=select, chain=chain)
     return Arithmetic(lambda value: ball(float(value), 0.0), quick)
 
 
