@@ -29,7 +29,7 @@ class StaleFault(Error):
 class Fault:
     """`old` becomes `new` in `module`, such as "typing_rules.systems".
 
-    `suspects` names the claims to try, in turn; by default, those in `structural` and `calculus`.
+    `suspects` names the claims to try, in turn; by default, the quick ones about the core.
     """
 
     name: str

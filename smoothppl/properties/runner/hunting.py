@@ -41,8 +41,8 @@ def hunt(
 
 
 def _is_of_the_core(claim: Claim[Any]) -> bool:
-    """These take milliseconds a case; a claim about means takes a hundred times more."""
-    return catalogue.group_of(claim) in ("structural", "calculus")
+    """These take milliseconds a case. A claim that runs few cases takes a hundred times more."""
+    return catalogue.group_of(claim) in ("structural", "calculus") and claim.examples >= 100
 
 
 def _first_refutation(
