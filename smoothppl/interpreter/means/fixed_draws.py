@@ -96,6 +96,8 @@ class GraphEvaluator:
         numbers = 1 + self.free if self.kernel else len(self.graph.nodes) // 4 + 1
         size = 16 * max(1, min(_PIECE_WORK // self.work, _PIECE_NUMBERS // numbers) // 16)
         threads = cores() if self.kernel and not self.graph.loops else 1  # loops share out rows
+        if threads > 1 and len(sample) * self.work > _PIECE_WORK // 8:  # a piece for each core
+            size = min(size, 16 * -(-len(sample) // (16 * threads)))
 
         def of_piece(piece: range) -> Floats:
             return self._table(theta, sample[piece.start : piece.stop])

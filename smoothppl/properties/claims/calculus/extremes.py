@@ -141,6 +141,7 @@ def _is_beyond_the_reference(case: Case, eta: float | None) -> bool:
     "With extreme constants, parameters and traces, `evaluate` and `gradient` match mpmath to "
     "1 part in 10⁹, or decline.",
     cases=extreme_terms,
+    witnesses=("param t : real = 0; if t < 0 then 1 else 2 + t",),
     examples=40,
     numerical=True,
     controls=[

@@ -36,6 +36,13 @@ _INTEGRATED = (
         _XY + "if 1 < x + y < 1.1 && x - y < 0.3 then 1 else 0",
         _between(0.5**0.5, 1.1 * 0.5**0.5) * normal_below(0.3 * 0.5**0.5),
     ),
+    (
+        _XY + "if (x - 1)^2 + y^2 + (sample normal)^2 < 0.01 then 1 else 0",
+        _between(0.9, 1.1) - (math.exp(-0.405) - math.exp(-0.605)) / math.sqrt(2 * math.pi),
+    ),
+    # A guard that is always 0, and one that keeps a branch within its domain.
+    (_X + "(if 0 < 0 then x else 3) * (if x - x < 0 then 0 else exp x)", 3 * math.exp(0.5)),
+    (_X + "if x < 0 then sqrt (-x) else 0", 2**-0.75 * math.gamma(0.75) / math.sqrt(math.pi)),
     # Tails, and intermediates beyond the floats.
     (_X + "exp (100 * x - 5000)", 1.0),
     (_X + "exp (0.49 * x^2)", math.sqrt(50)),
@@ -47,6 +54,7 @@ _INTEGRATED = (
     (_X + "if x > 0 then log x else 0", -(_EULER + math.log(2)) / 4),
     (_E + "exp (-0.85 * log e)", math.gamma(0.15)),
     ("exp (-0.0005 * log (sample gamma(0.001)))", math.gamma(0.0005) / math.gamma(0.001)),
+    ("if sample gamma(0.001) < sample gamma(0.001) then 1 else 0", 0.5),
     ("1 / sample gamma(20)", 1 / 19),
     # Cancellation.
     (_X + "(x + 1e9)^2 - 1e18 - 2e9 * x", 1.0),

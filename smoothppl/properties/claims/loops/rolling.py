@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from smoothppl.graph.execution import WIDE_DIGITS, node_values, wide_gradient, w
 from smoothppl.graph.nodes import Builder, Graph, unrolled
 from smoothppl.graph.unfolding import unfold_whole
 from smoothppl.interpreter import pipeline
+from smoothppl.interpreter.evaluation import evaluate, gradient
 from smoothppl.interpreter.guarantees import check
 from smoothppl.properties.claims.loops.data_programs import DataProgram, data_programs, on_data
 from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
@@ -22,6 +24,7 @@ from smoothppl.syntax import terms
 from smoothppl.syntax.columns import Column
 from smoothppl.syntax.errors import DomainError, InputError, TypingError
 from smoothppl.syntax.program import Program
+from smoothppl.syntax.surface.supports import OutsideSupport
 from smoothppl.typing_rules.inference.algorithm import Inference
 from smoothppl.typing_rules.systems import SYSTEMS
 
@@ -71,6 +74,9 @@ def _same_numbers(case: DataProgram, change: Change = lambda graph: graph) -> Ve
         if largest > 1 / _NEAR_ZERO or any(_is_delicate(*run) for run in runs):
             return inconclusive("rounding may decide this value")
         expected, found = (_outcome(graph, theta, trace, eta) for graph in (plain, rolled))
+        if not any(map(math.isnan, expected)):
+            found += _from_evaluate(case.program, trace, eta)
+            expected += expected[: len(found) - len(expected)]
         with np.errstate(all="ignore"):
             for graph in (rolled, unrolled(rolled), in_classes(rolled)):
                 expected.append(expected[0])
@@ -95,6 +101,16 @@ def _outcome(graph: Graph, *given: Any) -> list[float]:
         return [wide_value(graph, *given), *wide_gradient(graph, *given)]
     except DomainError:
         return [math.nan] * (1 + len(graph.params))
+
+
+def _from_evaluate(program: Program, trace: list[float], eta: float | None) -> list[float]:
+    """The same numbers, as a user gets them. There are none if a density refuses its arguments."""
+    import numpy as np
+
+    with contextlib.suppress(OutsideSupport), warnings.catch_warnings(action="ignore"):
+        slopes = gradient(program, None, trace, eta=eta).values()
+        return list(np.hstack([evaluate(program, None, trace, eta=eta).value, *slopes]))
+    return []
 
 
 def _with_columns(change: Callable[[Any], Any]) -> Callable[[DataProgram], Verdict]:
