@@ -62,7 +62,9 @@ def settle(request: Request, meaning: Meaning | None = None) -> Settled:
             balls = _run(request, attempt)
         except (OverflowError, SignInDoubtError):
             continue
-        if any(_is_no_float(request, ball) for ball in balls):
+        # In floats, a slope may be NaN just because a guard is in doubt.
+        judged = balls[:1] if attempt.balls is FLOAT_BALLS else balls
+        if any(_is_no_float(request, ball) for ball in judged):
             # With few digits, an innocent `log` might get the blame.
             spare = _SPARE_DIGITS[2] if len(request.graph().nodes) < 10_000 else WIDE_DIGITS
             _raise_fault(request, max(attempt.digits, spare))

@@ -98,6 +98,13 @@ def test_plain_eval_shows_the_semantics_that_are_defined(cli):
     assert found["denotational"]["value"] == -1 and found["smoothed"]["column"] == 36
 
 
+def test_a_slope_that_floats_lose_at_a_guard_in_doubt_is_found_with_more_digits():
+    guard = "t * (exp t - 1) + 0.1 / 40 - 0.1 / 40"
+    program = sp.parse(f"param t : real = 0; if {guard} < 0 then 1 / t else 3 * t")
+    with pytest.warns(sp.ProgramWarning, match="exactly 0"):
+        assert sp.gradient(program)["t"] == 3
+
+
 def regression(summand):
     random = np.random.default_rng(0)
     data = {"x": random.normal(size=ROWS), "y": random.integers(2, size=ROWS) * 1.0}

@@ -20,6 +20,9 @@ from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.optimisation import optimising
 from smoothppl.optimisation.runs import Interrupted
 from smoothppl.optimisation.saving import load_run
+from smoothppl.properties.claims.automatic.optima import known_optima
+from smoothppl.properties.claims.automatic.solved_problems import solved_problem
+from smoothppl.properties.generation.choices import seeded
 
 CASES = Path(__file__).parents[1] / "cases"
 OPTIMA = json.loads((CASES / "optima.json").read_text())
@@ -105,6 +108,14 @@ def test_it_finds_a_valley_across_a_plateau():
         y=5e4 * stats.logistic.cdf(0.004 * (t - 1400)),
     )
     assert run.theta == pytest.approx([5e4, 0.004, 1400])
+
+
+@pytest.mark.parametrize(
+    "index", [61, 117, 298], ids=["a wide smoothing", "the same, skewed", "a corner at the start"]
+)
+def test_generated_problems_that_mislead_the_search(index):
+    verdict = known_optima(solved_problem(seeded("optima", index)))
+    assert verdict.status != "refuted" and "runs away" not in verdict.reason
 
 
 def test_on_a_plateau_it_cannot_tell():

@@ -156,7 +156,10 @@ def runaway(problem: Problem, x: Floats, stage: Stage) -> tuple[int, bool] | Non
         if way.any() and all(each <= 0 for each in onward) and rise(x - travel * (way != 0)) > 0:
             # Noise can hide a small loss, so with draws the last look is much further out.
             factor = min(1000 if problem.is_random else 16, 20 / (abs(way) / stride).max())
-            if (last := rise(x + factor * way)) <= 0:
+            # A parameter that has hardly left its start crosses no jump even there.
+            is_short = factor == 1000 and np.count_nonzero(way) == 1
+            turns = is_short and any(0 < rise(x + far * way) < math.inf for far in (1e6, 1e10))
+            if not turns and (last := rise(x + factor * way)) <= 0:
                 return int(np.argmax(abs(way) / np.sqrt(stage.scales.softness))), last == 0
     return None
 

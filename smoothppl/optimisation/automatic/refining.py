@@ -66,7 +66,9 @@ def refine(problem: Problem, walker: Walker, winner: Entrant, precision: float) 
         shift = 0.0 if is_exact else math.sqrt(gain / sway) if sway else math.inf
         if has_jumps and _is_worse(problem, end, x):
             failures += 1
-            gait = gait or (Gait(0.01, share) if walker.leg_steps else None)
+            # With few parameters and a tame gradient, narrower widths get a turn first.
+            if walker.leg_steps and (failures > 1 or stage.is_wild or not is_small):
+                gait = gait or Gait(0.01, share)
         else:
             x, failures = end, 0
         problem.is_leading = True
