@@ -11,9 +11,9 @@ from smoothppl.interpreter import pipeline
 from smoothppl.properties.claims.engines.reference import compared, is_tame, outcome
 from smoothppl.properties.claims.loops.data_programs import DataProgram, data_programs, on_data
 from smoothppl.properties.claims.structural.running import first_failure
-from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive
+from smoothppl.properties.statements import Control, Verdict, claim, inconclusive
 from smoothppl.syntax.columns import Column
-from smoothppl.syntax.errors import DomainError, TypingError
+from smoothppl.syntax.errors import DomainError, InputError, TypingError
 
 _SEED, _STREAM = 3, 5
 _SAMPLE = range(7, 8)
@@ -54,8 +54,8 @@ def _agrees(
 
     try:
         plain = pipeline.graph_of(case.definition)
-    except TypingError:
-        return held()  # it cannot be run
+    except (InputError, TypingError):  # `rolled-values` and `rolled-verdicts` compare refusals
+        return inconclusive("it cannot be run")
     rolled, theta = change(pipeline.rolled_graph_of(case.program)), case.program.start
     trace, verdicts = draws(plain.trace, _SEED, _STREAM, _SAMPLE)[0].tolist(), []
     for eta in (None, 0.5) if any(node.op == "if" for node in plain.nodes) else (None,):
