@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from smoothppl.graph.execution import node_values
+from smoothppl.graph.execution import node_values, wide_value
 from smoothppl.interpreter.pipeline import rolled_graph_of
 from smoothppl.properties.claims.surface.surface_meaning import Interpretation, Undecidable
 from smoothppl.properties.claims.surface.surface_text import Speller
@@ -55,7 +55,10 @@ def _means_the_same(case: SurfaceCase, edit: Callable[[str], str] = str) -> Verd
     if (families := [*map(str, graph.trace)]) != runs[0].families:
         return refuted(f"it draws {families}, not {runs[0].families}")
     for run, value in zip(runs, wanted, strict=True):
-        found = node_values(graph, FLOATS, program.start, run.trace, run.eta)[-1]
+        try:
+            found = node_values(graph, FLOATS, program.start, run.trace, run.eta)[-1]
+        except OverflowError:  # as in the sigmoid of a guard that is far from 0
+            found = wide_value(graph, program.start, run.trace, run.eta)
         if not abs(found - value) <= _TOLERANCE * run.peak:
             return refuted(
                 f"with η = {run.eta} on the trace {run.trace} it is {found}, not {value}"
