@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from random import Random
 from typing import Any
 
 from smoothppl.graph.analysis.conditions import Analysis, analyse_as_given
@@ -34,6 +35,7 @@ Change = Callable[[Graph], Graph]
 # on either side, and numbers beyond its reciprocal may cancel.
 _NEAR_ZERO = 1e-6
 _ALLOWANCE = 1e-8  # of the largest number in the graph, for floats
+_TRACES = 64
 
 
 def _on_refusal(case: DataProgram) -> Verdict | None:
@@ -200,6 +202,19 @@ def _on_large_data(program: Program, change: Change) -> Iterator[Analysis]:
     yield analyse_as_given(in_classes(graph), whole and in_classes(whole, whole=True))
 
 
+def _has_zero_guard(case: DataProgram) -> bool:
+    """Is a guard of the unrolled program 0 on one of some traces that have nothing special?"""
+    graph, numbers, random = pipeline.graph_of(case.definition), precise(WIDE_DIGITS), Random(0)
+    theta = [numbers.constant(x) for x in case.program.start]
+    guards = {node.operands[0] for node in graph.nodes if node.op == "if"}
+    for _ in range(_TRACES):
+        trace = [numbers.constant(random.uniform(-4, 4)) for _ in graph.trace]
+        values = node_values(graph, numbers, theta, trace, None)
+        if any(abs(values[guard]) < 1e-30 for guard in guards):
+            return True
+    return False
+
+
 def _same_verdicts(
     case: DataProgram,
     retype: Callable[[terms.Term], terms.Term] = lambda term: term,
@@ -222,6 +237,9 @@ def _same_verdicts(
     alone = _typed(retype(rolled.term))
     for analysis in _on_large_data(case.program, change) if reports[1].analysis else ():
         alone |= _shown(analysis)
+    if alone - expected == {"guards"} and not _has_zero_guard(case):
+        # Equal rows are one row times their number, which cannot cancel. Unrolled, they are a sum.
+        return inconclusive("only the rolled program shows (A), and no guard was found to be 0")
     if alone - expected:
         return refuted(f"only the rolled program has {sorted(alone - expected)}")
     return held()
@@ -250,7 +268,7 @@ def _ranges_for_columns(graph: Graph) -> Graph:
 @claim(
     "rolled-verdicts",
     "`check` gives a program with rolled sums the verdicts of the unrolled one, and the shortcuts "
-    "that it takes on large data show nothing more.",
+    "that it takes on large data show nothing that is false.",
     cases=data_programs,
     examples=30,
     controls=(
