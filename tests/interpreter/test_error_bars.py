@@ -56,6 +56,16 @@ def test_with_a_given_number_of_samples_a_small_region_is_a_caveat():
     assert abs(found.value) < 0.1 and abs(found.value - 1e8 * IN_BALL) < 4 * found.error
 
 
+@pytest.mark.parametrize(
+    ("cancelling", "caveat"),
+    [("(a + 1e8)^2 - 1e16 - 2e8 * a + {}", "seldom reach"), ("a + {} + 1e40 - 1e40", "rounding")],
+)
+def test_a_small_region_beside_cancellation_is_a_caveat(cancelling, caveat):
+    source = FOUR + cancelling.format(f"(if {DISTANCE} < 1e-3 then 1e9 else 0)")
+    with pytest.warns(sp.ProgramWarning, match=caveat):
+        mean(source, samples=2000)
+
+
 def test_independent_pieces_are_integrated_apart():
     source = "exp (sum i in 0..6 of 2 * sample normal) * (if sample normal > 6 then 1 else 0)"
     found = mean(source)

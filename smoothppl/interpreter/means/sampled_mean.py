@@ -14,6 +14,7 @@ DEFAULT_SAMPLES = 100_000
 
 _WORK, _FEWEST_SAMPLES = 1e10, 400  # by default, a program with much data draws fewer samples
 _HEAVY = 0.45  # a tail index that suggests that there is no variance
+_HIDDEN = "the samples needed mpmath, and rounding may hide a small region from the search for one"
 
 Progress = Callable[[int, int], None]
 
@@ -54,7 +55,15 @@ def by_sampling(
             return replace(found, error=error, caveat=caveat)
         digits = digits_for(graph, theta, noisiest, eta)
         sample = monte_carlo.precise_sampler(graph, theta, eta, seed, digits)
-        return _with_doubts(Sampled(*monte_carlo.summary(graph, sample, most, progress), most), 0.0)
+        precise = Sampled(*monte_carlo.summary(graph, sample, most, progress), most)
+        if searched is None:
+            return _with_doubts(precise, 0.0)
+        # The search works in floats, so only what stands out from their scatter can be seen.
+        scatter = max(precise.error, found.error * math.sqrt(count / most))
+        precise = _with_doubts(precise, missed_mass(searched, theta, eta, seed, scatter, most))
+        if any(node.op == "if" for node in graph.nodes):
+            return replace(precise, caveat=precise.caveat or _HIDDEN)
+        return precise
     if noise > found.error / 100 > 0:
         found = replace(found, error=found.error + noise)
     if searched is None:
