@@ -63,6 +63,11 @@ class Graph:
         return len(self.nodes) - 1
 
     @functools.cached_property
+    def guards(self) -> tuple[int, ...]:
+        """The nodes that some `if` tests, in the graph's order."""
+        return tuple(sorted({node.operands[0] for node in self.nodes if node.op == "if"}))
+
+    @functools.cached_property
     def rows(self) -> tuple[int, ...]:
         """For each node, the number of rows by which it varies, or 0 if it is one number."""
         if not self.columns:

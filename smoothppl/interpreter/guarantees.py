@@ -85,7 +85,7 @@ def guarantees_of(program: Program) -> Guarantees:
 
 def has_conditional(program: Program) -> bool:
     """Without one there is nothing to smooth, and a message should not speak of smoothing."""
-    return any(node.op == "if" for node in rolled_graph_of(program).nodes)
+    return bool(rolled_graph_of(program).guards)
 
 
 def summary_of(program: Program) -> str:

@@ -26,7 +26,7 @@ def crossing_range(
 
     It is `usual`, unless the changes of branch fill less than a third of that, or all lie outside.
     """
-    guards = {node.operands[0] for node in graph.nodes if node.op == "if"}
+    guards = set(graph.guards)
     if not guards or (thin := _thinned(graph, guards)) is None:
         return usual
     positive, start = graph.params[index].positive, theta[index]

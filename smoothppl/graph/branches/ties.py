@@ -17,7 +17,7 @@ _DIGITS = 160
 
 def moving_ties(graph: Graph, theta: Sequence[float], trace: Sequence[float]) -> list[Node]:
     """Each `if` that the result passes through whose guard is 0 at `theta`, but not beside it."""
-    if not any(node.op == "if" for node in graph.nodes):
+    if not graph.guards:
         return []
     # Every number is a pair: at θ, and after a step in which no two parameters move alike.
     steps = _STEP * np.sqrt(np.arange(2, len(theta) + 2)) % _STEP + _STEP / 3

@@ -50,7 +50,7 @@ def accuracy(
     given_seed, seed = seed, inputs.seed_from(seed)
     warn_unless_total(program)
     guaranteed = check(program).guarantees.uniform_convergence
-    if not any(node.op == "if" for node in graph.nodes):
+    if not graph.guards:
         start = inputs.by_name(program, inputs.theta_from(program, around))
         return Accuracy(1.0, 0.0, 0.0, start, tolerance, "exact", "Θ", guaranteed)
 

@@ -61,7 +61,7 @@ def by_sampling(
         # The search works in floats, so only what stands out from their scatter can be seen.
         scatter = max(precise.error, found.error * math.sqrt(count / most))
         precise = _with_doubts(precise, missed_mass(searched, theta, eta, seed, scatter, most))
-        if any(node.op == "if" for node in graph.nodes):
+        if graph.guards:
             return replace(precise, caveat=precise.caveat or _HIDDEN)
         return precise
     if noise > found.error / 100 > 0:

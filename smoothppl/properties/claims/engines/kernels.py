@@ -58,7 +58,7 @@ def _agrees(
         return inconclusive("it cannot be run")
     rolled, theta = change(pipeline.rolled_graph_of(case.program)), case.program.start
     trace, verdicts = draws(plain.trace, _SEED, _STREAM, _SAMPLE)[0].tolist(), []
-    for eta in (None, 0.5) if any(node.op == "if" for node in plain.nodes) else (None,):
+    for eta in (None, 0.5) if plain.guards else (None,):
         expected = outcome(plain, theta, trace, eta)
         try:
             found = engine(rolled, theta, eta)

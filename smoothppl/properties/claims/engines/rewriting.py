@@ -43,7 +43,7 @@ def exponential_cases(choices: Choices) -> Case:
 
 def _same_function(case: Case, change: Callable[[Graph], Graph] = lambda graph: graph) -> Verdict:
     plain, verdicts = graph_of(case.program), []
-    for eta in (None, case.eta) if any(node.op == "if" for node in plain.nodes) else (None,):
+    for eta in (None, case.eta) if plain.guards else (None,):
         stable, point = change(stable_graph(plain, eta is not None)), (case.program.start, (), eta)
         found, expected = outcome(stable, *point), outcome(plain, *point)
         verdict = compared(f"at η = {eta}, the stable form", found, expected, 1e-14, 1e-20)

@@ -206,11 +206,10 @@ def _has_zero_guard(case: DataProgram) -> bool:
     """Is a guard of the unrolled program 0 on one of some traces that have nothing special?"""
     graph, numbers, random = pipeline.graph_of(case.definition), precise(WIDE_DIGITS), Random(0)
     theta = [numbers.constant(x) for x in case.program.start]
-    guards = {node.operands[0] for node in graph.nodes if node.op == "if"}
     for _ in range(_TRACES):
         trace = [numbers.constant(random.uniform(-4, 4)) for _ in graph.trace]
         values = node_values(graph, numbers, theta, trace, None)
-        if any(abs(values[guard]) < 1e-30 for guard in guards):
+        if any(abs(values[guard]) < 1e-30 for guard in graph.guards):
             return True
     return False
 

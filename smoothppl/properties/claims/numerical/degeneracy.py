@@ -34,17 +34,12 @@ class Closest:
     vanishes: bool
 
 
-def guards_of(graph: Graph) -> list[int]:
-    return sorted({node.operands[0] for node in graph.nodes if node.op == "if"})
-
-
 def guard_values(graph: Graph, thetas: Array, traces: Array, eta: float | None = None) -> Array:
     """An array [guard, θ, trace]."""
-    guards = guards_of(graph)
 
     def values(numbers: Arithmetic[Any], theta: Sequence[Any], s: Sequence[Any]) -> list[Any]:
         everything = node_values(graph, numbers, theta, s, eta)
-        return [everything[index] for index in guards]
+        return [everything[index] for index in graph.guards]
 
     return on_grid(values, thetas, traces)
 
@@ -59,7 +54,7 @@ def on_grid(integrand: Any, thetas: Array, traces: Array) -> Array:
 def closest_calls(subject: Subject) -> list[Closest]:
     """For each guard of the exact program, the θ at which it is least; the least guard first."""
     graph, (low, high), traces = subject.graph, subject.box, subject.traces(_DRAWS)
-    count = len(guards_of(graph))
+    count = len(graph.guards)
     if not count:
         return []
 

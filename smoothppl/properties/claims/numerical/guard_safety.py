@@ -11,7 +11,6 @@ from smoothppl.properties.claims.numerical.convergence import (
 from smoothppl.properties.claims.numerical.degeneracy import (
     closest_calls,
     guard_values,
-    guards_of,
     precise_values,
 )
 from smoothppl.properties.claims.numerical.integrands import numerical_cases
@@ -35,9 +34,7 @@ def never_zero(case: Case) -> Verdict:
     thetas = np.vstack([*(call.theta for call in calls), subject.points(4)])
     traces = subject.traces(_DRAWS, first=1000)  # not those that chose θ
     unclear = False
-    for guard, sizes in zip(
-        guards_of(graph), abs(guard_values(graph, thetas, traces)), strict=True
-    ):
+    for guard, sizes in zip(graph.guards, abs(guard_values(graph, thetas, traces)), strict=True):
         suspect = ~(sizes > _SUSPECT)
         worst = int(suspect.sum(axis=1).argmax())
         checked = 0

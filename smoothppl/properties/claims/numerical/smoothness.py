@@ -9,7 +9,6 @@ import numpy as np
 from smoothppl.graph.execution import node_values
 from smoothppl.graph.quadrature.wide import Array, evaluate
 from smoothppl.properties.cases import Case
-from smoothppl.properties.claims.numerical.degeneracy import guards_of
 from smoothppl.properties.claims.numerical.integrands import numerical_cases
 from smoothppl.properties.claims.numerical.subject import Subject
 from smoothppl.properties.statements import Control, Verdict, claim, held, inconclusive, refuted
@@ -56,7 +55,7 @@ def unbroken(case: Case, meaning: Meaning = _smoothing, *, smoothed: bool = True
         return max(bends) - min(bends) if all(bend == bend for bend in bends) else None
 
     numbers = precise(_DIGITS[0])
-    if not guards_of(subject.graph):
+    if not subject.graph.guards:
         point = on_line(numbers, 0)
         value, exact = meaning(subject, numbers, *point), subject.value(None, numbers, *point)
         if abs(value - exact) > 1e-50 * (1 + abs(exact)):
@@ -78,7 +77,7 @@ def unbroken(case: Case, meaning: Meaning = _smoothing, *, smoothed: bool = True
 
 def _zero_of_a_guard(subject: Subject, origin: Array, direction: Array, eta: float | None) -> float:
     """A t in [−1, 1] at which some guard changes sign on the line; 0 if there is none."""
-    graph, count, guards = subject.graph, len(subject.theta), guards_of(subject.graph)
+    graph, count, guards = subject.graph, len(subject.theta), subject.graph.guards
 
     def guard_values(numbers: Arithmetic[Any], theta: Any, s: Any) -> list[Any]:
         values = node_values(graph, numbers, theta, s, eta)
